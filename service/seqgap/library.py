@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seqgap.design import parse_design
-from seqgap.engine import batches, reports, summaries
 from seqgap.engine.arrays import Floats, Ints
+from seqgap.engine.data import batches, summaries
 from seqgap.engine.engine import Engine
+from seqgap.engine.results import reports
 from seqgap.errors import invalid, pointer
 
 _PLAIN_TYPES: dict[str, set[type]] = {

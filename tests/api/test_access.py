@@ -5,9 +5,9 @@ import re
 
 import pytest
 
+from seqgap.access import keys
 from seqgap.api.app import ROUTES
-from seqgap.sessions import keys
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from seqgap.web import PAGES
 from tests.support import api

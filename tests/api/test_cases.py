@@ -2,7 +2,7 @@
 
 import pytest
 
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 from tests.support import api
 
 CASES = {

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import httpx
 
-from seqgap.sessions import keys
+from seqgap.access import keys
 from seqgap.storage.location import open_database
 from tests.chaos.reckoning import reckon
 from tests.chaos.traffic import Traffic, is_try_again

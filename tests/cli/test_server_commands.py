@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from seqgap import SequentialTest, simulated
 from seqgap.cli.main import main
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 from tests.support import api
 
 

@@ -8,8 +8,9 @@ import os
 import numpy as np
 
 from seqgap.design import parse_design
-from seqgap.engine import batches, reports, summaries
+from seqgap.engine.data import batches, summaries
 from seqgap.engine.engine import Engine
+from seqgap.engine.results import reports
 
 EFFORT = int(os.environ.get("SEQGAP_TEST_EFFORT", "1"))
 

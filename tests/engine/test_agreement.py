@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from seqgap.engine import engine as engine_module
-from seqgap.engine import evidence, reports
+from seqgap.engine import evidence
+from seqgap.engine.results import reports
 from tests.engine.driver import EFFORT, events, increments, post, run, single, start, totals
 from tests.support import reference
 from tests.support.designs import ONE_ARM, pick, random_case, random_procedure

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from seqgap.engine import reports
+from seqgap.engine.results import reports
 from seqgap.errors import Conflict, InvalidInput
 from tests.engine.driver import codes, first, post, rounds, run, single, start, totals
 from tests.support import reference

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from seqgap.engine import reports
-from seqgap.engine.intervals import bounds, intervals, levels
-from seqgap.engine.totals import COUNT, EXCESS, ROWS
+from seqgap.engine.results import reports
+from seqgap.engine.results.intervals import bounds, intervals, levels
+from seqgap.engine.statistics.totals import COUNT, EXCESS, ROWS
 from tests.engine.driver import EFFORT, first, post, rounds, run, single, start, totals
 from tests.support.designs import random_case
 from tests.validation.measure import Rate
@@ -47,7 +47,7 @@ def test_with_no_count_prior_the_null_is_excluded_just_when_the_test_rejects():
         side = np.where(np.isnan(family.second), family.alternative, estimate) - family.null
         excluded = np.where(side > 0, lower > family.null, upper < family.null)
         # Data that come after a verdict can turn the estimate round.
-        turned = engine.verdicts.verdict * engine.evidence.x < 0
+        turned = engine.verdicts.verdict * engine.evidence.weighted_llr < 0
         for j in np.flatnonzero(~np.isnan(estimate) & ~turned):
             verdict = engine.verdicts.verdict[j]
             assert excluded[j] == (verdict == 1), (index, j)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from seqgap.design import parse_design
-from seqgap.engine import reports
+from seqgap.engine.results import reports
 from seqgap.errors import SeqgapError
 from tests.engine.driver import EFFORT, events, increments, post, rounds, run, start
 from tests.support.designs import random_case

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from seqgap.engine.thresholds import Weights
+from seqgap.engine.rules.thresholds import Weights
 from seqgap.errors import InvalidInput
 from tests.engine.driver import increments, single, start
 
@@ -25,9 +25,9 @@ def test_closed_forms_equal_the_maximum_over_subsets(size):
         weights = Weights(given)
         for m in range(size + 1):
             s, r = np.array(list(subsets(given / given.mean(), m))).T
-            found = weights.heaviest(m), weights.reciprocals(m), weights.price(m)
+            found = weights.heaviest(m), weights.reciprocals(m), weights.weighting_penalty(m)
             assert found == pytest.approx((s.max(), r.max(), (s * r).max()))
-            assert weights.price(m) >= m * (size - m) * (1 - 1e-12)
+            assert weights.weighting_penalty(m) >= m * (size - m) * (1 - 1e-12)
 
 
 def test_a_and_b_cover_every_number_of_signals_in_the_range():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seqgap.engine import reports
+from seqgap.engine.results import reports
 from tests.engine.driver import codes, first, increments, post, rounds, run, single, start, totals
 from tests.validation.measure import Rate
 

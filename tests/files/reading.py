@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from seqgap.cli.main import main
 from seqgap.design import parse_design
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
 from seqgap.errors import InvalidInput
 from seqgap.files.options import TableOptions
 from seqgap.files.table import Table

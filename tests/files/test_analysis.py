@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seqgap.design import parse_design
+from seqgap.engine.data.summaries import FIGURES
 from seqgap.engine.engine import Engine
-from seqgap.engine.summaries import FIGURES
 from seqgap.files import spool, table
 from seqgap.files.analysis import analyze
 from tests.files.reading import as_csv, open_table

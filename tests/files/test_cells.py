@@ -2,7 +2,7 @@
 
 import pytest
 
-from seqgap.files import delimited
+from seqgap.files.readers import delimited
 from tests.files.reading import as_csv, as_json_lines, as_parquet, as_xlsx, design, read, refused
 
 

@@ -10,7 +10,8 @@ import openpyxl
 import pytest
 
 from seqgap.design import parse_design
-from seqgap.files import delimited, spool
+from seqgap.files import spool
+from seqgap.files.readers import delimited
 from tests.files.reading import as_csv, as_parquet, as_xlsx, design, open_table, read, refused
 
 ROWS = [["stream", "value"], ["a", 1], ["b", 2]]

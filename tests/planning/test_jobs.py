@@ -8,11 +8,11 @@ from contextlib import closing
 
 import pytest
 
+from seqgap.access.keys import ANYONE
 from seqgap.errors import NotFound
 from seqgap.planning import jobs, runner
 from seqgap.planning.jobs import Plans
-from seqgap.sessions.keys import ANYONE
-from seqgap.sessions.session import Call
+from seqgap.sessions.transaction import Call
 from seqgap.storage import plans
 from seqgap.storage.location import open_database
 from tests.support.plans import NORMAL, design_of

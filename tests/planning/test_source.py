@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqgap.engine.totals import Totals
+from seqgap.engine.statistics.totals import Totals
 from seqgap.planning.source import Source
 from seqgap.planning.workers import generator
 from tests.support.plans import design_of, world_of

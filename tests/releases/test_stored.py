@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import delete
 
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from seqgap.storage.tables import snapshots
 from tests.support.api import audit, observe, ok

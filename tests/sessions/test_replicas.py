@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from sqlalchemy import delete, update
 
-from seqgap.engine.rules import Rule
-from seqgap.sessions import replica
-from seqgap.sessions.verify import verify
+from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.sessions import cached_session
+from seqgap.sessions.log.verify import verify
 from seqgap.storage import log, tables
 from tests.support import reference
 from tests.support.api import NEUTRAL, NORMAL, events
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.anyio
 @pytest.mark.parametrize("snapshots", [True, False], ids=["snapshots", "replay"])
 async def test_a_restart_between_any_two_requests(database, monkeypatch, snapshots):
     if snapshots:
-        monkeypatch.setattr(replica, "_ENTRY_COST", 1 << 20)
+        monkeypatch.setattr(cached_session, "_ENTRY_COST", 1 << 20)
     for seed in range(12):
         design, bodies = random_case(np.random.default_rng([seed, snapshots]))
         literal = reference.Reference(design)
@@ -56,7 +56,7 @@ async def test_two_replicas_take_turns_and_agree(database):
         assert seen == await two.everything(session)
         assert status["observations"] == 300
         assert first["llr"] == pytest.approx(sum(values) - 150, abs=1e-9)
-        assert one.sessions.lanes.commits < 200
+        assert one.sessions.group_commit.commits < 200
 
 
 async def test_a_long_poll_wakes_for_another_replicas_write(database):
@@ -103,7 +103,7 @@ async def test_a_verdict_is_a_fact_that_a_later_rule_does_not_change(database, m
         expected = await service.everything(session)
     with database.writing() as sql:
         sql.run(delete(tables.snapshots))
-    monkeypatch.setattr(Rule, "verdicts", lambda _, x: np.ones(x.shape, np.int8))
+    monkeypatch.setattr(SignalCountRule, "verdicts", lambda _, x: np.ones(x.shape, np.int8))
     async with started(database) as service:
         status, hypotheses, _ = await service.everything(session)
     assert status == expected[0]
@@ -124,5 +124,5 @@ async def test_a_damaged_log_is_never_served(database, damage):
     with database.writing() as sql:
         sql.run(change.where(entries.c.seq == 3))
     async with started(database) as service:
-        with pytest.raises(replica.DamagedLog):
+        with pytest.raises(cached_session.DamagedLog):
             await service.everything(session)

@@ -7,7 +7,7 @@ import json
 import pytest
 
 from seqgap.errors import InvalidInput
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 from tests.support import api
 
 

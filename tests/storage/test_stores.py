@@ -10,10 +10,10 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import NullPool, create_engine, text
 
 from seqgap.errors import Conflict, InvalidInput, Unavailable
-from seqgap.storage import keys, log, repeats, sessions, tables
+from seqgap.storage import idempotency, keys, log, sessions, tables
+from seqgap.storage.idempotency import Receipt
 from seqgap.storage.location import open_database
 from seqgap.storage.log import Entry
-from seqgap.storage.repeats import Receipt
 from seqgap.storage.sessions import Filter, Row
 
 
@@ -132,13 +132,13 @@ def test_repeats_are_known_by_session_and_exact_text(database):
     odd = ['"', "\\", "{a,b}", "NULL", " a", "é", "𝛼", "007", "1e5", "'; --"]
     many = [str(each) for each in range(25_000)]
     with database.writing() as sql:
-        repeats.add_events(sql, "a", odd + many)
-        repeats.add_answers(sql, "a", {key: ("f", Receipt(3, 2, 1)) for key in odd})
+        idempotency.add_events(sql, "a", odd + many)
+        idempotency.add_answers(sql, "a", {key: ("f", Receipt(3, 2, 1)) for key in odd})
     asked = [*odd, *many, "a", "É", "100000", "null"]
-    assert database.read(repeats.seen_events, "a", asked) == {*odd, *many}
-    assert database.read(repeats.answered, "a", asked) == dict.fromkeys(odd, ("f", (3, 2, 1)))
-    assert not database.read(repeats.seen_events, "b", odd)
-    assert not database.read(repeats.answered, "b", odd)
+    assert database.read(idempotency.seen_events, "a", asked) == {*odd, *many}
+    assert database.read(idempotency.answered, "a", asked) == dict.fromkeys(odd, ("f", (3, 2, 1)))
+    assert not database.read(idempotency.seen_events, "b", odd)
+    assert not database.read(idempotency.answered, "b", odd)
 
 
 def test_a_key_keeps_its_first_time_of_revocation(database):

@@ -4,7 +4,7 @@ from seqgap.design import parse_design
 from seqgap.engine.family import Family
 from seqgap.planning.planner import Planner
 from seqgap.planning.request import Truth
-from seqgap.planning.world import World
+from seqgap.planning.scenario import Scenario
 
 NORMAL = {"type": "normal", "alternative": 0.5}
 
@@ -27,7 +27,7 @@ def first(count):
 
 def world_of(design, **truth):
     parsed = parse_design(design)
-    return World(parsed, Family(parsed.hypotheses), Truth(**truth))
+    return Scenario(parsed, Family(parsed.hypotheses), Truth(**truth))
 
 
 def planned(design, truth=None, **options):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import httpx
 
-from seqgap.sessions import keys
+from seqgap.access import keys
 from seqgap.storage.location import open_database
 
 POSTGRES = os.environ.get("SEQGAP_TEST_POSTGRES", "postgresql://postgres@127.0.0.1/test")

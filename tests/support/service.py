@@ -4,19 +4,20 @@ import functools
 import json
 from contextlib import asynccontextmanager
 
+from seqgap.access.keys import ANYONE
 from seqgap.api import observations
 from seqgap.design import parse_design
-from seqgap.engine import reports, summaries
-from seqgap.sessions.keys import ANYONE
-from seqgap.sessions.service import Sessions
-from seqgap.sessions.session import Call
+from seqgap.engine.data import summaries
+from seqgap.engine.results import reports
+from seqgap.sessions.service import SessionService
+from seqgap.sessions.transaction import Call
 
 CALL = Call(ANYONE, "test")
 
 
 class Service:
     def __init__(self, database):
-        self.sessions = Sessions(database, cache_bytes=1 << 30)
+        self.sessions = SessionService(database, cache_bytes=1 << 30)
 
     async def create(self, design):
         return (await self.sessions.create(CALL, parse_design(design)))["id"]
@@ -49,4 +50,4 @@ async def started(database):
     try:
         yield service
     finally:
-        service.sessions.lanes.close()
+        service.sessions.group_commit.close()

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from seqgap.engine import batches, summaries
+from seqgap.engine.data import batches, summaries
 
 
 def normal(rng, mean):
@@ -82,7 +82,9 @@ def opposed(rng, engine, truth):
 def following_the_leader(rng, engine, truth):
     """Normal streams, of which the one with the most evidence gets most of the next request."""
     for size in _sizes(12):
-        slots = np.append(np.arange(len(truth)), [engine.evidence.x.argmax()] * len(truth))
+        slots = np.append(
+            np.arange(len(truth)), [engine.evidence.weighted_llr.argmax()] * len(truth)
+        )
         streams = slots[rng.integers(len(slots), size=size)]
         yield engine.observe(batches.Batch(streams, normal(rng, truth[streams])))
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from seqgap.design import parse_design
+from seqgap.engine.diagnostics.warnings import notices
 from seqgap.engine.engine import Engine
-from seqgap.engine.intervals import bounds, levels
-from seqgap.engine.rules import ACCEPTED, REJECTED
-from seqgap.engine.warnings import notices
+from seqgap.engine.results.intervals import bounds, levels
+from seqgap.engine.verdicts import ACCEPTED, REJECTED
 
 _BLOCK = 500
 _ALARMS = ("count_prior_contradicted", "split_changed")

@@ -8,8 +8,8 @@ import sys
 
 from playwright.sync_api import expect
 
-from seqgap.sessions import keys
-from seqgap.sessions.verify import verify
+from seqgap.access import keys
+from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from tests.support.api import NEUTRAL, create, hypotheses, observe, ok
 from tests.web.reading import page_of

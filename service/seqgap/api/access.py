@@ -6,10 +6,10 @@ import re
 
 from starlette.requests import Request
 
+from seqgap.access.keys import ANYONE
 from seqgap.api.context import context_of
 from seqgap.errors import Forbidden, invalid
-from seqgap.sessions.keys import ANYONE
-from seqgap.sessions.session import Call
+from seqgap.sessions.transaction import Call
 
 # The dashboard keeps the key in this cookie.
 COOKIE = "seqgap_key"

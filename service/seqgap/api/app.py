@@ -9,8 +9,8 @@ from starlette.types import ASGIApp
 
 from seqgap.api import openapi, operations, plans, problems, results, sessions
 from seqgap.api.context import Context
-from seqgap.api.gate import Gate
 from seqgap.api.logs import Log
+from seqgap.api.middleware import Middleware
 from seqgap.api.routing import Route
 
 ROUTES = (*sessions.routes, *results.routes, *plans.routes, *operations.routes)
@@ -27,7 +27,7 @@ def create_app(context: Context, log: Log, pages: Sequence[Route] = ()) -> ASGIA
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     api.openapi = functools.cache(lambda: openapi.document(routes))  # type: ignore[method-assign]
-    app = Gate(api, routes, context, log)
+    app = Middleware(api, routes, context, log)
     if not context.settings.cors_origins:
         return app
     return CORSMiddleware(

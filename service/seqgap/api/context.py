@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from starlette.requests import Request
 
+from seqgap.access.keys import Keyring
 from seqgap.api.metrics import Metrics
 from seqgap.planning.jobs import Plans
-from seqgap.sessions.keys import Keyring
-from seqgap.sessions.service import Sessions
-from seqgap.sessions.session import Call
+from seqgap.sessions.service import SessionService
+from seqgap.sessions.transaction import Call
 from seqgap.storage.database import Database
 
 
@@ -23,7 +23,7 @@ class Context:
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
         self.keyring = Keyring(database)
-        self.sessions = Sessions(database, settings.cache_bytes)
+        self.sessions = SessionService(database, settings.cache_bytes)
         self.plans = Plans(database)
         self.metrics = Metrics(self.sessions)
 
@@ -33,7 +33,7 @@ def context_of(request: Request) -> Context:
     return context
 
 
-def sessions_of(request: Request) -> Sessions:
+def sessions_of(request: Request) -> SessionService:
     return context_of(request).sessions
 
 

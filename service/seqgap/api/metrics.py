@@ -6,13 +6,13 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from seqgap.sessions.service import Sessions
+from seqgap.sessions.service import SessionService
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
 class Metrics(Collector):
-    def __init__(self, sessions: Sessions) -> None:
+    def __init__(self, sessions: SessionService) -> None:
         self._sessions = sessions
         # Of the request bodies that are in memory now.
         self.body_bytes = 0
@@ -38,14 +38,22 @@ class Metrics(Collector):
         sessions = self._sessions
         for name, meaning, value in (
             ("values_received", "Values and summaries acknowledged.", sessions.values_received),
-            ("commits", "Transactions on sessions; requests share them.", sessions.lanes.commits),
+            (
+                "commits",
+                "Transactions on sessions; requests share them.",
+                sessions.group_commit.commits,
+            ),
         ):
             yield CounterMetricFamily(f"seqgap_{name}", meaning, value)
         for name, meaning, value in (
-            ("waiting_requests", "Requests queued for a transaction.", sessions.lanes.waiting),
+            (
+                "waiting_requests",
+                "Requests queued for a transaction.",
+                sessions.group_commit.waiting,
+            ),
             ("body_bytes", "Request bodies in memory.", self.body_bytes),
             ("long_polls", "Status requests held open.", len(sessions.watch)),
-            ("cached_sessions", "Sessions in memory.", len(sessions.cache)),
+            ("cached_sessions", "SessionService in memory.", len(sessions.cache)),
             ("cache_bytes", "Estimated size of the sessions in memory.", sessions.cache.bytes),
         ):
             yield GaugeMetricFamily(f"seqgap_{name}", meaning, value)

@@ -10,12 +10,12 @@ from msgspec import DecodeError, Raw, ValidationError
 
 from seqgap import limits
 from seqgap.api import bodies
-from seqgap.engine import batches
 from seqgap.engine.arrays import Bools, Floats
+from seqgap.engine.data import batches
 from seqgap.engine.family import Family
 from seqgap.errors import InvalidInput, invalid, pointer
 from seqgap.schema import NAME_RULE
-from seqgap.sessions.packing import Observations
+from seqgap.sessions.log.packing import Observations
 
 # Long lists are decoded in pieces: one call would hold the interpreter's lock, and so every poll.
 _PIECE_BYTES = 256 << 10

@@ -13,9 +13,9 @@ from seqgap.api import replies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.api.sessions import SESSION, Cursor, Limit, session_id
-from seqgap.engine import reports
 from seqgap.engine.engine import Engine
-from seqgap.engine.rules import CODES
+from seqgap.engine.results import reports
+from seqgap.engine.verdicts import CODES
 from seqgap.errors import invalid
 
 routes = Routes("results")

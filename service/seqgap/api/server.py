@@ -66,4 +66,4 @@ class Server(uvicorn.Server):
         self._sessions.watch.release()
         await super().shutdown(sockets)
         await asyncio.to_thread(self._plans.runner.close)
-        await asyncio.to_thread(self._sessions.lanes.close)
+        await asyncio.to_thread(self._sessions.group_commit.close)

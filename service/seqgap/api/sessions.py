@@ -8,15 +8,15 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from seqgap import limits
+from seqgap.access.keys import Caller
 from seqgap.api import bodies, inputs, observations, replies
 from seqgap.api.access import admit, header
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.design import Design, parse_design
-from seqgap.engine.summaries import from_rows
+from seqgap.engine.data.summaries import from_rows
 from seqgap.errors import Overloaded, invalid
 from seqgap.schema import NAME_PATTERN, parse
-from seqgap.sessions.keys import Caller
 from seqgap.storage.sessions import Filter
 
 routes = Routes("sessions")

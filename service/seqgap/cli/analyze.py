@@ -136,8 +136,8 @@ def _with_table(result: Result, table: "Table") -> Result:
 def _analyze(
     file: str, design: "Design | Comparison", options: TableOptions, close: bool, plot: Path | None
 ) -> tuple[Result, Result | None]:
-    from seqgap.engine import reports
     from seqgap.engine.engine import Engine
+    from seqgap.engine.results import reports
     from seqgap.files.analysis import analyze
 
     with _read(file, design, options) as table, progress_bar("Analysing") as progress:

@@ -106,7 +106,7 @@ def comparison(
     **levels: float | None,
 ) -> "Comparison":
     from seqgap.files.comparison import Comparison, Effect
-    from seqgap.files.grid import fold_header
+    from seqgap.files.readers.grid import fold_header
 
     needed = {
         "--arm": options.arm,

@@ -3,8 +3,8 @@
 import click
 
 from seqgap import limits
+from seqgap.access import keys
 from seqgap.cli import options
-from seqgap.sessions import keys
 from seqgap.storage.keys import every
 from seqgap.storage.location import open_database
 

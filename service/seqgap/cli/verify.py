@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from seqgap.errors import some
-from seqgap.sessions.verify import verify
+from seqgap.sessions.log.verify import verify
 
 
 def _text(file: Any) -> io.TextIOWrapper:

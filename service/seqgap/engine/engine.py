@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from seqgap.engine.arrays import Codes, Floats, Ints, State
-from seqgap.engine.batches import Batch
-from seqgap.engine.corridor import Corridor
+from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.lockstep import Queue
+from seqgap.engine.data.sources import Sources
+from seqgap.engine.data.summaries import Summaries
+from seqgap.engine.diagnostics.allocation_change import AllocationChange
+from seqgap.engine.diagnostics.sample_ratio import SampleRatio
 from seqgap.engine.evidence import Evidence, Exits
 from seqgap.engine.family import Family
-from seqgap.engine.history import History
-from seqgap.engine.lockstep import Queue
-from seqgap.engine.ramps import SplitChange
-from seqgap.engine.rules import REASONS, UNDECIDED
-from seqgap.engine.sources import Sources
-from seqgap.engine.summaries import Summaries
-from seqgap.engine.thresholds import Weights, build_rule, guarantee
-from seqgap.engine.totals import COUNT
-from seqgap.engine.traffic import PlannedSplit
-from seqgap.engine.verdicts import Outcome, Verdicts
+from seqgap.engine.results.history import History
+from seqgap.engine.rules.signal_count import REASONS
+from seqgap.engine.rules.thresholds import Weights, build_rule, guarantee
+from seqgap.engine.scan.safe_region import SafeRegion
+from seqgap.engine.statistics.totals import COUNT
+from seqgap.engine.verdicts import UNDECIDED, Outcome, Verdicts
 from seqgap.errors import Conflict, invalid
 
 if TYPE_CHECKING:
@@ -57,19 +57,19 @@ class Engine:
         self.weights = Weights(family.weights)
         self.rule = build_rule(design.procedure, family, self.weights)
         self.guarantee = guarantee(design.procedure, family, self.weights, self.rule)
-        self.plan = PlannedSplit(family, design.shares) if design.shares else None
+        self.plan = SampleRatio(family, design.shares) if design.shares else None
         self.per_stream = design.decisions == "per_stream"
         self.evidence = Evidence(family, self.weights.log)
         self.verdicts = Verdicts(family.size, self.per_stream)
         self.sources = Sources(family)
         self.queue = Queue(len(family.streams)) if design.sampling == "lockstep" else None
-        self.split = SplitChange(family) if family.any_two_arm and not self.queue else None
+        self.split = AllocationChange(family) if family.any_two_arm and not self.queue else None
         self.history = History(family.size) if history else None
         self.observations = self.rounds = 0
         self.reason: str | None = None
         self._earliest = design.min_observations or 0
         self._deadline = design.max_observations or _NEVER
-        self._corridor: Corridor | None = None
+        self._corridor: SafeRegion | None = None
         self._window = _WIDEST
 
     def observe(self, batch: Batch, recorded: Outcome | None = None) -> Step:
@@ -188,7 +188,7 @@ class Engine:
             due = self._earliest if self._corridor is None else self._deadline
         return due if self.history is None else min(due, self.history.due)
 
-    def _scan(self, corridor: Corridor, streams: Ints, values: Floats, ends: Ints) -> int:
+    def _scan(self, corridor: SafeRegion, streams: Ints, values: Floats, ends: Ints) -> int:
         """Add events up to the first look that may decide something; give their number."""
         if corridor.readers.shared:
             affordable = corridor.readers.degree[streams].cumsum().searchsorted(_MOST_PAIRS)
@@ -206,7 +206,7 @@ class Engine:
         self.evidence.add(streams[:used], values[:used])
         return used
 
-    def _decide_apart(self, corridor: Corridor, exits: Exits) -> int | None:
+    def _decide_apart(self, corridor: SafeRegion, exits: Exits) -> int | None:
         """With fixed boundaries no verdict affects another, so a window's all come at once.
 
         Gives the events used if the last hypothesis was decided.
@@ -238,7 +238,7 @@ class Engine:
                 self._end_early("max_observations")
 
     def _look(self) -> None:
-        x, undecided = self.evidence.x, None
+        x, undecided = self.evidence.weighted_llr, None
         if self.per_stream:
             self._decide(self.rule.verdicts(x))
             undecided = self.verdicts.verdict == UNDECIDED
@@ -248,14 +248,14 @@ class Engine:
             if self.reason is not None:
                 self._decide(self.rule.joint_verdicts(x))
         if self.reason is None:
-            self._corridor = Corridor(self.rule, x, self.family.readers, undecided)
+            self._corridor = SafeRegion(self.rule, x, self.family.readers, undecided)
 
     def _end_early(self, reason: str) -> None:
         # Verdicts one by one are proved only for the computed familywise thresholds.
         procedure = self.design.procedure
         proved = procedure.error_rate == "fwer" and not procedure.explicit
         if proved and self.observations >= self._earliest:
-            self._decide(self.rule.verdicts(self.evidence.x))
+            self._decide(self.rule.verdicts(self.evidence.weighted_llr))
         self.reason = reason
 
     def _decide(self, verdicts: Codes) -> None:
@@ -274,7 +274,7 @@ class Engine:
             tables = self.evidence.tables(hypotheses)
             self.verdicts.record(hypotheses, verdicts, self.observations, x, tables)
 
-    def _parts(self) -> list[Verdicts | Sources | Queue | PlannedSplit | SplitChange | History]:
+    def _parts(self) -> list[Verdicts | Sources | Queue | SampleRatio | AllocationChange | History]:
         parts = (self.verdicts, self.sources, self.queue, self.plan, self.split, self.history)
         return [part for part in parts if part is not None]
 

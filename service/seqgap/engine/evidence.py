@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqgap.engine.arrays import Bools, Codes, Floats, Ints
-from seqgap.engine.corridor import Corridor
 from seqgap.engine.family import Family
 from seqgap.engine.models.base import Needs
 from seqgap.engine.models.one_stream import Normal
-from seqgap.engine.paths import Path
-from seqgap.engine.totals import CENTRE, COUNT, EXCESS, ROWS
+from seqgap.engine.scan.safe_region import SafeRegion
+from seqgap.engine.statistics.running_totals import RunningTotals
+from seqgap.engine.statistics.totals import CENTRE, COUNT, EXCESS, ROWS
 
 # Below this many hypotheses, recomputing all costs less than finding the ones that changed.
 _FEW = 64
@@ -50,7 +50,7 @@ class Evidence:
         return self._fresh("llr")
 
     @property
-    def x(self) -> Floats:
+    def weighted_llr(self) -> Floats:
         return self.llr + self.log_weights
 
     @property
@@ -80,13 +80,13 @@ class Evidence:
         if self._moments is not None:
             self._commit(self._path(streams, values))
             return
-        # ufunc.at adds in order, exactly as a Path does.
+        # ufunc.at adds in order, exactly as a RunningTotals does.
         np.add.at(self.totals[COUNT], streams, 1.0)
         np.add.at(self.totals[EXCESS], streams, values - self.totals[CENTRE][streams])
         self._touch(streams)
 
     def add_within(
-        self, corridor: Corridor, streams: Ints, values: Floats, ends: Ints
+        self, corridor: SafeRegion, streams: Ints, values: Floats, ends: Ints
     ) -> Exits | None:
         """Add the events if no look leaves the corridor. If any does, add none and give those.
 
@@ -113,7 +113,7 @@ class Evidence:
             self.add(streams, values)
         return exits
 
-    def _may_leave(self, corridor: Corridor, streams: Ints, values: Floats) -> Bools:
+    def _may_leave(self, corridor: SafeRegion, streams: Ints, values: Floats) -> Bools:
         """The watched streams whose readers these events might take out of the corridor.
 
         λ is linear in the count and the sum, so it stays between its values at their extremes.
@@ -133,7 +133,9 @@ class Evidence:
         at_risk: Bools = np.bincount(family.treatment[~safe], minlength=size) > 0
         return at_risk & corridor.watched
 
-    def _exits(self, corridor: Corridor, path: Path, within: Ints, ends: Ints) -> Exits | None:
+    def _exits(
+        self, corridor: SafeRegion, path: RunningTotals, within: Ints, ends: Ints
+    ) -> Exits | None:
         """`within` is `ends` counted in the path's own events."""
         family, readers = self.family, corridor.readers
         columns = corridor.watched[path.streams].nonzero()[0]
@@ -158,10 +160,10 @@ class Evidence:
         looks = ends[path.order[columns[out]]]
         return Exits(hypotheses[out], looks, x[out], treatment[:, out], control[:, out])
 
-    def _path(self, streams: Ints, values: Floats) -> Path:
-        return Path(self.totals, streams, values, self._moments, self._skewness)
+    def _path(self, streams: Ints, values: Floats) -> RunningTotals:
+        return RunningTotals(self.totals, streams, values, self._moments, self._skewness)
 
-    def _commit(self, path: Path) -> None:
+    def _commit(self, path: RunningTotals) -> None:
         self.replace(path.touched, path.table.take(path.first + path.lengths - 1, axis=1))
 
     def _touch(self, streams: Ints | slice) -> None:

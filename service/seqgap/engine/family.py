@@ -8,7 +8,7 @@ import numpy as np
 from seqgap.engine.arrays import Bools, Codes, Floats, Ints, ranges
 from seqgap.engine.models import MODELS
 from seqgap.engine.models.base import Model, Needs
-from seqgap.engine.totals import Arms, Totals
+from seqgap.engine.statistics.totals import Arms, Totals
 
 if TYPE_CHECKING:
     from seqgap.design import Hypothesis

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seqgap.engine.arrays import Codes, Floats, Ints, State
-from seqgap.engine.rules import REJECTED
-from seqgap.engine.totals import ROWS
+from seqgap.engine.statistics.totals import ROWS
+
+ACCEPTED, UNDECIDED, REJECTED = -1, 0, 1
+VERDICTS = {REJECTED: "rejected", ACCEPTED: "accepted", UNDECIDED: "undecided"}
+CODES = {name: code for code, name in VERDICTS.items()}
 
 
 class Outcome(NamedTuple):

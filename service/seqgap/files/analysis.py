@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from seqgap.engine import reports
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
 from seqgap.engine.engine import Engine
-from seqgap.engine.paths import Runs
-from seqgap.files.grid import Ints
+from seqgap.engine.results import reports
+from seqgap.engine.statistics.running_totals import Runs
 from seqgap.files.options import Progress
+from seqgap.files.readers.grid import Ints
 from seqgap.files.table import Table
 
 

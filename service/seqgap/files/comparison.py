@@ -11,9 +11,9 @@ import numpy as np
 from seqgap import limits
 from seqgap.design import Design, parse_design
 from seqgap.errors import some
-from seqgap.files.grid import fold
 from seqgap.files.options import refusal, shown
 from seqgap.files.profile import Profile
+from seqgap.files.readers.grid import fold
 from seqgap.files.rows import Rows
 from seqgap.schema import NAME_PATTERN
 

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from seqgap.errors import InvalidInput
-from seqgap.files.encoding import decode
+from seqgap.files.cells.encoding import decode
 
 _TEXT_FIELDS = frozenset({"id", "name", "stream", "control"})
 _INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")

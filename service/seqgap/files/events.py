@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from seqgap.engine import batches
+from seqgap.engine.data import batches
 from seqgap.engine.family import Family
 from seqgap.errors import InvalidInput
-from seqgap.files.grid import Block, Ints
+from seqgap.files.cells.non_data_cells import Sum, Words
+from seqgap.files.cells.numbers import Numbers, settle_marks
+from seqgap.files.cells.times import Times
 from seqgap.files.ids import Ids
 from seqgap.files.layout import Layout
-from seqgap.files.numbers import Numbers, settle_marks
 from seqgap.files.options import refusal
+from seqgap.files.readers.grid import Block, Ints
 from seqgap.files.rows import Rows
 from seqgap.files.spool import Records, Spool
-from seqgap.files.strays import Sum, Words
-from seqgap.files.times import Times
 
 
 class Events:

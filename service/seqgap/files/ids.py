@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from seqgap import limits
-from seqgap.files.grid import Cells, Ints
 from seqgap.files.options import Report, refusal, shown
+from seqgap.files.readers.grid import Cells, Ints
 from seqgap.files.spool import Records, Spool
 from seqgap.schema import NAME_PATTERN, NAME_RULE
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from seqgap.engine.summaries import FIGURES
+from seqgap.engine.data.summaries import FIGURES
 from seqgap.errors import InvalidInput, some
-from seqgap.files.grid import fold_header
 from seqgap.files.options import TableOptions, refusal, shown
+from seqgap.files.readers.grid import fold_header
 
 _ROLES = ("stream", "value", "look", *FIGURES)
 _LISTED = 12

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqgap.errors import some
-from seqgap.files.grid import Floats, Ints
+from seqgap.files.readers.grid import Floats, Ints
 
 _BY_CHANCE = 1e-4  # at most this share of shuffled tables is called sorted
 _CLUMPED = 0.8  # the correlation of a value with the one before it

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from seqgap.errors import some
-from seqgap.files.grid import DATA, Block, Cells, Grid, Ints, as_numpy, fold
 from seqgap.files.layout import Header, Layout
 from seqgap.files.options import Progress, Report, TableOptions, refusal, shown
+from seqgap.files.readers.grid import DATA, Block, Cells, Grid, Ints, as_numpy, fold
 
 _TOTAL = re.compile(
     r"((grand |sub)?totals?|total général|overall|sum|summe|(ins)?gesamt|gesamtergebnis"

@@ -10,18 +10,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from seqgap.design import Design
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.family import Family
-from seqgap.engine.summaries import Summaries
 from seqgap.errors import invalid, some
 from seqgap.files.comparison import Comparison
 from seqgap.files.events import Events, as_batch
 from seqgap.files.layout import choose_layout, expected_names
-from seqgap.files.looks import Looks
 from seqgap.files.options import Progress, Report, TableOptions, refusal
 from seqgap.files.profile import Profile
+from seqgap.files.readers.source import Source, open_grid
 from seqgap.files.rows import Rows
-from seqgap.files.source import Source, open_grid
+from seqgap.files.summary_table import Looks
 
 _FIRST_PART = 1 << 12
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from seqgap.engine.batches import Batch
-from seqgap.engine.summaries import FIGURES
+from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.summaries import FIGURES
 from seqgap.errors import SeqgapError
 from seqgap.files.table import Part, Table
 

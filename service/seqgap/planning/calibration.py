@@ -11,20 +11,20 @@ import numpy as np
 
 from seqgap.design import Design, Hypothesis
 from seqgap.engine.arrays import Bools, Floats
-from seqgap.engine.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights, build_rule
 from seqgap.errors import invalid
 from seqgap.planning import estimates, importance
 from seqgap.planning.information import Walks
-from seqgap.planning.players import Player, play
 from seqgap.planning.request import FEWEST_RUNS, MOST_RUNS, PlanRequest
 from seqgap.planning.results import Calibration, SignalSet
+from seqgap.planning.scenario import Scenario
 from seqgap.planning.schedule import Schedule
 from seqgap.planning.signal_sets import signal_sets
+from seqgap.planning.simulated_tests import SimulatedTest, play
 from seqgap.planning.simulation import CALIBRATION, runs_in_a_piece, with_thresholds
 from seqgap.planning.source import Source
 from seqgap.planning.theory import levels
 from seqgap.planning.workers import Progress, Workers, generator, part_of, pieces
-from seqgap.planning.world import World
 
 # The share of the replications in each trial of the search.
 _SEARCH = (0.25, 0.25, 0.5, 1.0)
@@ -39,7 +39,7 @@ _FEWEST_ERRORS = 50
 
 
 class Calibrator:
-    def __init__(self, request: PlanRequest, world: World, walks: Walks) -> None:
+    def __init__(self, request: PlanRequest, world: Scenario, walks: Walks) -> None:
         self._world, self._seed, family = world, request.seed, world.family
         self._design = with_thresholds(request.design, None)
         self._rule = build_rule(self._design.procedure, family, Weights(family.weights))
@@ -128,14 +128,14 @@ class Calibrator:
 
 
 def draw_errors(
-    design: Design, world: World, schedule: Schedule, signals: Bools, runs: int, *place: int
+    design: Design, world: Scenario, schedule: Schedule, signals: Bools, runs: int, *place: int
 ) -> Floats:
     """Three rows: each run's loss of each type, and its importance weight.
 
     Every effect is exactly at its null or its alternative, where errors are likeliest.
     """
     family, random = world.family, generator(*place)
-    player, mixture = Player(design, family, family.weights, runs), None
+    player, mixture = SimulatedTest(design, family, family.weights, runs), None
     if importance.applies(family):
         mixture = importance.Mixture(signals, family.weights, player.rule)
     laws = world.laws_with(mixture.draw(random, runs) if mixture else signals)
@@ -152,7 +152,7 @@ def _sides_are_alike(hypothesis: Hypothesis) -> bool:
     return model["type"] == "normal" and math.isclose(below, above)
 
 
-def _check(request: PlanRequest, world: World, fewest_runs: int) -> None:
+def _check(request: PlanRequest, world: Scenario, fewest_runs: int) -> None:
     design, family = request.design, world.family
     problem = None
     if design.sampling != "lockstep" or design.decisions != "joint":

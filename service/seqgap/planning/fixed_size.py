@@ -11,12 +11,13 @@ import numpy as np
 
 from seqgap.design import Design
 from seqgap.engine.arrays import Codes, Floats
-from seqgap.engine.rules import ACCEPTED, REJECTED, Rule
-from seqgap.engine.thresholds import signal_range
+from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.engine.rules.thresholds import signal_range
+from seqgap.engine.verdicts import ACCEPTED, REJECTED
 from seqgap.planning.information import Walks, drift
+from seqgap.planning.scenario import Scenario
 from seqgap.planning.source import llr_of
 from seqgap.planning.theory import levels
-from seqgap.planning.world import World
 
 
 def _z(tail: float) -> float:
@@ -26,11 +27,11 @@ def _z(tail: float) -> float:
 class FixedSize:
     """With a known number of signals it rejects the top m; otherwise it is Bonferroni's test."""
 
-    def __init__(self, design: Design, world: World, walks: Walks) -> None:
+    def __init__(self, design: Design, world: Scenario, walks: Walks) -> None:
         self._family = family = world.family
         lower, upper = signal_range(design.procedure, family.size)
         alpha, beta = levels(design.procedure)
-        self._ranks, self._two_sided = Rule(lower, upper), ~np.isnan(family.second)
+        self._ranks, self._two_sided = SignalCountRule(lower, upper), ~np.isnan(family.second)
         sides = (drift(world, world.law_at(side)) for side in (family.alternative, family.second))
         information = np.fmin(*sides)
         if lower == upper:

@@ -9,7 +9,7 @@ import numpy as np
 
 from seqgap.engine.arrays import Bools, Floats
 from seqgap.engine.family import Family
-from seqgap.engine.rules import Rule
+from seqgap.engine.rules.signal_count import SignalCountRule
 
 # Runs left unchanged. They keep every weight below the reciprocal of this share.
 _UNCHANGED = 0.1
@@ -21,7 +21,7 @@ def applies(family: Family) -> bool:
 
 
 class Mixture:
-    def __init__(self, signals: Bools, weights: Floats, rule: Rule) -> None:
+    def __init__(self, signals: Bools, weights: Floats, rule: SignalCountRule) -> None:
         self._signals, count = signals, int(signals.sum())
         # A neighbour outside the count prior is slow to stop, and is needed only where the gap
         # is the lower hurdle of the two that an error must clear.

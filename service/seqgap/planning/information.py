@@ -10,9 +10,9 @@ import numpy as np
 
 from seqgap.engine.arrays import Floats
 from seqgap.engine.models.base import Needs
-from seqgap.engine.totals import CENTRE, COUNT, SKEWNESS, VARIANCE
-from seqgap.planning.laws import Laws
-from seqgap.planning.world import World
+from seqgap.engine.statistics.totals import CENTRE, COUNT, SKEWNESS, VARIANCE
+from seqgap.planning.distributions import Distributions
+from seqgap.planning.scenario import Scenario
 
 # Rounds enough to leave every burn-in and guard, and the log 2 of two sides, behind.
 _LONG = 1e20
@@ -26,7 +26,7 @@ class Walks(NamedTuple):
     drift: Floats
 
     @classmethod
-    def of(cls, world: World) -> "Walks":
+    def of(cls, world: Scenario) -> "Walks":
         return cls(
             np.maximum(-drift(world, world.law_at(world.family.null)), 0.0),
             np.maximum(drift(world, world.law_at(world.alternative)), 0.0),
@@ -34,7 +34,7 @@ class Walks(NamedTuple):
         )
 
 
-def drift(world: World, own: Laws) -> Floats:
+def drift(world: Scenario, own: Distributions) -> Floats:
     """If each hypothesis's own stream had this law. NaN where it cannot, and for `llr`."""
     family = world.family
     estimates = family.needs[Needs.ESTIMATES][family.treatment]

@@ -10,12 +10,12 @@ from typing import Any
 import msgspec
 
 from seqgap import clock
+from seqgap.access.keys import Caller
 from seqgap.errors import NotFound, Overloaded, invalid
 from seqgap.planning.planner import Planner
 from seqgap.planning.runner import Runner
-from seqgap.sessions.keys import Caller
-from seqgap.sessions.packing import canonical, digest
-from seqgap.sessions.session import Call, key_reused
+from seqgap.sessions.log.packing import canonical, digest
+from seqgap.sessions.transaction import Call, key_reused
 from seqgap.storage import plans
 from seqgap.storage.database import Database
 from seqgap.storage.plans import PlanRow

@@ -8,18 +8,18 @@ import numpy as np
 
 from seqgap.engine.family import Family
 from seqgap.engine.models.base import Needs
-from seqgap.engine.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights, build_rule
 from seqgap.errors import invalid, some
 from seqgap.planning import calibration, simulation
 from seqgap.planning.fixed_size import FixedSize
 from seqgap.planning.information import Walks
 from seqgap.planning.request import FEWEST_RUNS, in_design, parse_request
 from seqgap.planning.results import PlanWarning, Report, Simulation
+from seqgap.planning.scenario import Scenario
 from seqgap.planning.schedule import schedule_for
 from seqgap.planning.simulation import Contest, Entrant, runs_in_a_piece
 from seqgap.planning.theory import theory
 from seqgap.planning.workers import Progress, Workers, generator, part_of
-from seqgap.planning.world import World
 
 # Work is counted in steps: one look at one stream of an exact model, in one run.
 WORK_LIMIT = 500_000_000
@@ -39,7 +39,7 @@ class Planner:
         design, family = request.design, Family(request.design.hypotheses)
         with in_design():
             self._rule = build_rule(design.procedure, family, Weights(family.weights))
-        self._world = world = World(design, family, request.truth)
+        self._world = world = Scenario(design, family, request.truth)
         self._walks = walks = Walks.of(world)
         weights = family.weights[None]
         if request.random_weights is not None:

@@ -8,10 +8,10 @@ from statistics import NormalDist
 import numpy as np
 
 from seqgap.design import Design
-from seqgap.engine.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights, build_rule
 from seqgap.errors import invalid
 from seqgap.planning.information import Walks
-from seqgap.planning.world import World
+from seqgap.planning.scenario import Scenario
 
 # A test of up to this many rounds is looked at after each.
 _SHORT = 1_000
@@ -47,7 +47,7 @@ class Schedule:
 
 @np.errstate(all="ignore")
 def schedule_for(
-    design: Design, world: World, walks: Walks, weights: Weights, rounds_per_look: int | None
+    design: Design, world: Scenario, walks: Walks, weights: Weights, rounds_per_look: int | None
 ) -> Schedule:
     family, traffic = world.family, world.rates.sum()
     rule = build_rule(design.procedure, family, weights)

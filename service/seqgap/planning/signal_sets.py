@@ -4,12 +4,12 @@ import numpy as np
 
 from seqgap.engine.arrays import Bools, Ints
 from seqgap.planning.information import Walks
-from seqgap.planning.world import World
+from seqgap.planning.scenario import Scenario
 
 _MOST = 24
 
 
-def signal_sets(world: World, walks: Walks, lower: int, upper: int) -> tuple[list[Bools], bool]:
+def signal_sets(world: Scenario, walks: Walks, lower: int, upper: int) -> tuple[list[Bools], bool]:
     """The sets, and whether they are all that differ by more than the hypotheses' names."""
     family, kinds = world.family, _kinds(world)
     members = [np.flatnonzero(kinds == kind) for kind in range(min(kinds.max(), _MOST) + 1)]
@@ -29,7 +29,7 @@ def signal_sets(world: World, walks: Walks, lower: int, upper: int) -> tuple[lis
     return [np.isin(family.everyone, each) for each in sorted(distinct.values(), key=len)], False
 
 
-def _kinds(world: World) -> Ints:
+def _kinds(world: Scenario) -> Ints:
     """Hypotheses of one kind can trade places without changing any error rate."""
     family, control = world.family, world.family.control
     shared = np.where(family.readers.degree[control] > 1, control, -1)

@@ -10,13 +10,13 @@ from seqgap.design import Design, ExplicitThresholds
 from seqgap.engine.arrays import Floats
 from seqgap.planning import estimates
 from seqgap.planning.fixed_size import FixedSize
-from seqgap.planning.players import Player, Tally, play
 from seqgap.planning.random_weights import RandomWeights
 from seqgap.planning.results import Outcomes
+from seqgap.planning.scenario import Scenario
 from seqgap.planning.schedule import Schedule
+from seqgap.planning.simulated_tests import SimulatedTest, Tally, play
 from seqgap.planning.source import Source
 from seqgap.planning.workers import Progress, Workers, generator, pieces
-from seqgap.planning.world import World
 
 # The first number of a generator's place, so that no two uses of a seed share their draws.
 SIMULATION, THEORY, CALIBRATION = range(3)
@@ -24,7 +24,7 @@ SIMULATION, THEORY, CALIBRATION = range(3)
 _CELLS, _MOST_RUNS = 20_000, 1_000
 
 
-def runs_in_a_piece(world: World) -> int:
+def runs_in_a_piece(world: Scenario) -> int:
     return max(1, min(_MOST_RUNS, _CELLS // max(len(world.rates), world.family.size)))
 
 
@@ -54,7 +54,7 @@ def rivals(design: Design, weighted: bool) -> dict[str, Entrant]:
 
 @dataclass(frozen=True)
 class Contest:
-    world: World
+    world: Scenario
     schedule: Schedule
     entrants: dict[str, Entrant]
     fixed_size: FixedSize
@@ -76,7 +76,9 @@ class Contest:
         # Entrants that are the same test share a player.
         firsts = [entrants.index(each) for each in entrants]
         players = {
-            first: Player(design, family, weights if weighted else np.ones(family.size), runs)
+            first: SimulatedTest(
+                design, family, weights if weighted else np.ones(family.size), runs
+            )
             for first, (design, weighted) in zip(firsts, entrants, strict=True)
         }
         source = partial(Source, family, world.laws, world.rates, runs, random)
@@ -95,7 +97,7 @@ class Contest:
 
 
 def outcomes(
-    tally: Tally, beside: Floats, decisions: Any, world: World, per_day: float | None
+    tally: Tally, beside: Floats, decisions: Any, world: Scenario, per_day: float | None
 ) -> Outcomes:
     """`beside` is the design's own observations in the same runs."""
     first, second = tally.losses("fwer")

@@ -5,9 +5,9 @@ import numpy as np
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.family import Family
 from seqgap.engine.models.base import Needs
-from seqgap.engine.paths import Path
-from seqgap.engine.totals import CENTRE, COUNT, EXCESS, ROWS, SKEWNESS, VARIANCE
-from seqgap.planning.laws import Laws, Shape, draw_sums
+from seqgap.engine.statistics.running_totals import RunningTotals
+from seqgap.engine.statistics.totals import CENTRE, COUNT, EXCESS, ROWS, SKEWNESS, VARIANCE
+from seqgap.planning.distributions import Distributions, Shape, draw_sums
 
 
 def llr_of(family: Family, table: Floats) -> Floats:
@@ -23,7 +23,12 @@ class Source:
     """`table` is shaped (rows, runs, streams), and `counts` is what each stream has had."""
 
     def __init__(
-        self, family: Family, laws: Laws, rates: Floats, runs: int, random: np.random.Generator
+        self,
+        family: Family,
+        laws: Distributions,
+        rates: Floats,
+        runs: int,
+        random: np.random.Generator,
     ) -> None:
         self._family, self._rates, self._random = family, rates, random
         size = runs, len(rates)
@@ -92,5 +97,7 @@ class Source:
 def _with_values(table: Floats, values: Floats) -> Floats:
     """The totals after one more value each. To the engine, every run's stream is one more."""
     everyone = np.ones(values.size, np.bool_)
-    path = Path(table.reshape(ROWS, -1), np.arange(values.size), values.ravel(), everyone, True)
+    path = RunningTotals(
+        table.reshape(ROWS, -1), np.arange(values.size), values.ravel(), everyone, True
+    )
     return path.table.reshape(table.shape)

@@ -14,9 +14,10 @@ import numpy as np
 from seqgap.design import Design, parse_design
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.family import Family
-from seqgap.engine.rules import REJECTED, ranked
-from seqgap.engine.thresholds import Weights, build_rule
-from seqgap.engine.totals import COUNT, EXCESS, SKEWNESS
+from seqgap.engine.rules.signal_count import ranked
+from seqgap.engine.rules.thresholds import Weights, build_rule
+from seqgap.engine.statistics.totals import COUNT, EXCESS, SKEWNESS
+from seqgap.engine.verdicts import REJECTED
 from seqgap.planning import estimates
 from seqgap.planning.random_weights import Guesses
 from seqgap.planning.workers import Progress, Workers, generator, part_of, pieces

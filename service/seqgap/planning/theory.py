@@ -7,11 +7,11 @@ import numpy as np
 
 from seqgap.design import Design, Gap, GapIntersection
 from seqgap.engine.arrays import Bools, Floats
-from seqgap.engine.rules import Rule
-from seqgap.engine.thresholds import Weights, build_rule
+from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.engine.rules.thresholds import Weights, build_rule
 from seqgap.planning.information import Walks
 from seqgap.planning.results import Comparison, Condition, Information, LowerBound, Theory
-from seqgap.planning.world import World
+from seqgap.planning.scenario import Scenario
 
 _Case = Literal["gap", "at_min_signals", "between", "at_max_signals"]
 
@@ -22,7 +22,7 @@ def levels(procedure: Gap | GapIntersection) -> tuple[float, float]:
 
 
 @np.errstate(all="ignore")
-def theory(design: Design, world: World, walks: Walks, given: Floats) -> Theory:
+def theory(design: Design, world: Scenario, walks: Walks, given: Floats) -> Theory:
     """`given` has a row for each draw of the weights, so one row if they are fixed."""
     family, signals, procedure = world.family, world.signals, design.procedure
     weights, equal = Weights(given), Weights(np.ones((1, family.size)))
@@ -48,7 +48,8 @@ def theory(design: Design, world: World, walks: Walks, given: Floats) -> Theory:
         signals=world.names(signals),
         thresholds={name: _average(getattr(rule, name)) for name in "abcd"},
         price_of_weighting={
-            name: _beside(weights.price(rank), equal.price(rank)) for name, rank in rule.gaps()
+            name: _beside(weights.weighting_penalty(rank), equal.weighting_penalty(rank))
+            for name, rank in rule.gaps()
         },
         hypotheses=[
             Information(id=name, effect=effect, information_0=i0, information_1=i1, drift=drift)
@@ -81,7 +82,7 @@ def _beside(design: Any, equal: Any) -> Comparison:
     return Comparison(design=_average(design), equal_weights=_average(equal))
 
 
-def _case(rule: Rule, count: int) -> _Case | None:
+def _case(rule: SignalCountRule, count: int) -> _Case | None:
     if not rule.lower <= count <= rule.upper:
         return None
     if rule.is_gap:
@@ -92,7 +93,7 @@ def _case(rule: Rule, count: int) -> _Case | None:
 
 
 def _weight_term(
-    rule: Rule,
+    rule: SignalCountRule,
     weights: Weights,
     case: _Case | None,
     alpha: float,
@@ -142,7 +143,7 @@ def _slowest(excess: Any, *sides: tuple[Floats, Floats]) -> Floats:
             return np.asarray(best)
 
 
-def _conditions(rule: Rule, weights: Weights, kappa: float) -> list[Condition]:
+def _conditions(rule: SignalCountRule, weights: Weights, kappa: float) -> list[Condition]:
     """Theorems 5.2 and 5.4 for many hypotheses, and 6.1 and 6.2 for random weights."""
     crowding = weights.log.shape[1] / kappa**0.25
     verdict = (
@@ -153,7 +154,11 @@ def _conditions(rule: Rule, weights: Weights, kappa: float) -> list[Condition]:
     )
     conditions = [Condition(name="J / κ^(1/4)", value=crowding, reading=verdict)]
     quantities = [
-        (f"log C({rank}) / κ", np.log(weights.price(rank)), "Multiplicity and uneven weights add")
+        (
+            f"log C({rank}) / κ",
+            np.log(weights.weighting_penalty(rank)),
+            "Multiplicity and uneven weights add",
+        )
         for _, rank in rule.gaps()
     ]
     quantities += [

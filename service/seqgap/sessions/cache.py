@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 
-from seqgap.sessions.replica import Replica
+from seqgap.sessions.cached_session import CachedSession
 
 
 class Cache:
@@ -15,17 +15,17 @@ class Cache:
     def __init__(self, most_bytes: int) -> None:
         self._most = most_bytes
         self._lock = threading.Lock()
-        self._kept: OrderedDict[str, tuple[Replica, int]] = OrderedDict()
+        self._kept: OrderedDict[str, tuple[CachedSession, int]] = OrderedDict()
         self.bytes = 0
 
     def __len__(self) -> int:
         return len(self._kept)
 
-    def take(self, session: str) -> Replica | None:
+    def take(self, session: str) -> CachedSession | None:
         with self._lock:
             return self._remove(session)
 
-    def put(self, session: str, replica: Replica) -> None:
+    def put(self, session: str, replica: CachedSession) -> None:
         size = replica.size
         with self._lock:
             self._remove(session)
@@ -35,7 +35,7 @@ class Cache:
             self._kept[session] = replica, size
             self.bytes += size
 
-    def _remove(self, session: str) -> Replica | None:
+    def _remove(self, session: str) -> CachedSession | None:
         replica, size = self._kept.pop(session, (None, 0))
         self.bytes -= size
         return replica

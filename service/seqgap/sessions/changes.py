@@ -6,21 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from seqgap.design import Hypothesis
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.family import Family
-from seqgap.engine.summaries import Summaries
 from seqgap.errors import Conflict
-from seqgap.sessions import packing
-from seqgap.sessions.packing import Observations
-from seqgap.sessions.session import Call, Session
-from seqgap.storage.repeats import Receipt
+from seqgap.sessions.log import packing
+from seqgap.sessions.log.packing import Observations
+from seqgap.sessions.transaction import Call, SessionTransaction
+from seqgap.storage.idempotency import Receipt
 
 # Data are checked against the session's streams, which are known only once it is locked.
 ReadObservations = Callable[[Family], Observations]
 ReadSummaries = Callable[[Family], Summaries]
 
 
-def register(session: Session, call: Call, hypotheses: list[Hypothesis]) -> Receipt:
+def register(session: SessionTransaction, call: Call, hypotheses: list[Hypothesis]) -> Receipt:
     fingerprint = _fingerprint(call, "hypotheses", _packed(hypotheses))
     if first := session.repeat_of(call, fingerprint):
         return first
@@ -33,7 +33,7 @@ def _packed(hypotheses: list[Hypothesis]) -> bytes:
     return packing.canonical([each.model_dump(mode="json") for each in hypotheses])
 
 
-def observe(session: Session, call: Call, read: ReadObservations) -> Receipt:
+def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> Receipt:
     state = session.state
     given = fresh = read(state.engine.family)
     by_stream, data = given.batch.by_stream, packing.pack_observations(given)
@@ -66,7 +66,7 @@ def _in_stream_order(given: Observations) -> bytes:
 
 
 def _without_duplicates(
-    session: Session, given: Observations, ids: list[str | None]
+    session: SessionTransaction, given: Observations, ids: list[str | None]
 ) -> tuple[Observations, list[str]]:
     """The events that are new to the session, and the stored form of their ids."""
     batch = given.batch
@@ -85,7 +85,7 @@ def _without_duplicates(
     return Observations(kept, list(itertools.compress(ids, keep)) if new else None), new
 
 
-def summarize(session: Session, call: Call, read: ReadSummaries) -> Receipt:
+def summarize(session: SessionTransaction, call: Call, read: ReadSummaries) -> Receipt:
     state = session.state
     summaries = read(state.engine.family)
     count, data = len(summaries.streams), packing.pack_summaries(summaries)
@@ -107,13 +107,13 @@ def summarize(session: Session, call: Call, read: ReadSummaries) -> Receipt:
     return session.answer(call, fingerprint, receipt)
 
 
-def close(session: Session, call: Call) -> Receipt:
+def close(session: SessionTransaction, call: Call) -> Receipt:
     if not (session.repeat_of(call, "close") or session.state.ended):
         session.append(call, {"kind": "close", **session.state.close()}, changed=True)
     return session.answer(call, "close", Receipt())
 
 
-def archive(session: Session, call: Call) -> Receipt:
+def archive(session: SessionTransaction, call: Call) -> Receipt:
     if not (session.repeat_of(call, "archive") or session.archived):
         if session.row.status in ("draft", "running"):
             raise Conflict("session_running", "only a finished session is archived; close it first")

@@ -8,20 +8,28 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from seqgap import clock
+from seqgap.access.keys import Caller
 from seqgap.design import Design, Hypothesis
 from seqgap.engine.engine import Engine
 from seqgap.errors import invalid
-from seqgap.sessions import audit, changes, packing, views
+from seqgap.sessions import blinding, changes
 from seqgap.sessions.cache import Cache
-from seqgap.sessions.keys import Caller
-from seqgap.sessions.lanes import Lanes
-from seqgap.sessions.replica import Replica
-from seqgap.sessions.session import Call, Session, entry, key_reused, not_found, stored_report
-from seqgap.sessions.state import State
+from seqgap.sessions.cached_session import CachedSession
+from seqgap.sessions.group_commit import GroupCommit
+from seqgap.sessions.log import export, packing
+from seqgap.sessions.state import SessionState
+from seqgap.sessions.transaction import (
+    Call,
+    SessionTransaction,
+    entry,
+    key_reused,
+    not_found,
+    stored_report,
+)
 from seqgap.sessions.watch import Watch
 from seqgap.storage import log, sessions
 from seqgap.storage.database import Database
-from seqgap.storage.repeats import Receipt
+from seqgap.storage.idempotency import Receipt
 from seqgap.storage.sessions import Filter, Row
 
 T = TypeVar("T")
@@ -39,12 +47,14 @@ class Results(NamedTuple):
     engine: Engine | None
 
 
-class Sessions:
+class SessionService:
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self.database = database
         self.cache = Cache(cache_bytes)
         self.watch = watch = Watch(database)
-        self.lanes = Lanes(database, self.cache, lambda row: watch.notify(row.id, row.version))
+        self.group_commit = GroupCommit(
+            database, self.cache, lambda row: watch.notify(row.id, row.version)
+        )
         self.values_received = 0
         self._logged: OrderedDict[tuple[str, str | None, str, int], None] = OrderedDict()
 
@@ -52,10 +62,10 @@ class Sessions:
         row = await asyncio.to_thread(self._create, call, design)
         if row.seq > 1:
             await self._log_status(row, call)
-        return views.status(row, call.caller)
+        return blinding.status(row, call.caller)
 
     def _create(self, call: Call, design: Design) -> Row:
-        state, data = State(design), packing.canonical(design.document(draft=True))
+        state, data = SessionState(design), packing.canonical(design.document(draft=True))
         name, project, fingerprint = (
             uuid.uuid4().hex,
             call.caller.project or "",
@@ -75,7 +85,7 @@ class Sessions:
                 if known != fingerprint:
                     raise key_reused()
         if row.id == name:
-            self.cache.put(name, Replica(state, head))
+            self.cache.put(name, CachedSession(state, head))
         return row
 
     async def register(self, session: str, call: Call, hypotheses: list[Hypothesis]) -> Status:
@@ -100,16 +110,20 @@ class Sessions:
         self.cache.take(session)
         return status
 
-    async def _change(self, session: str, call: Call, work: Callable[[Session], object]) -> Status:
-        _, row = await self.lanes.run(_checked(session), call, _shown(call, work))
-        return views.status(row, call.caller)
+    async def _change(
+        self, session: str, call: Call, work: Callable[[SessionTransaction], object]
+    ) -> Status:
+        _, row = await self.group_commit.run(_checked(session), call, _shown(call, work))
+        return blinding.status(row, call.caller)
 
     async def _record(
-        self, session: str, call: Call, work: Callable[[Session], Receipt], size: int
+        self, session: str, call: Call, work: Callable[[SessionTransaction], Receipt], size: int
     ) -> Status:
-        receipt, row = await self.lanes.run(_checked(session), call, _shown(call, work), size)
+        receipt, row = await self.group_commit.run(
+            _checked(session), call, _shown(call, work), size
+        )
         self.values_received += receipt.received
-        status = views.status(row, call.caller)
+        status = blinding.status(row, call.caller)
         status["receipt"] = receipt._asdict()
         return status
 
@@ -121,18 +135,18 @@ class Sessions:
 
     async def status(self, row: Row, call: Call) -> Status:
         """With the whole lists of verdicts, and so perhaps newer than `row`."""
-        status = views.status(row, call.caller)
+        status = blinding.status(row, call.caller)
         if call.caller.blinded or None not in (status["rejected"], status["accepted"]):
             await self._log_status(row, call)
             return status
 
-        def whole(session: Session) -> Status:
+        def whole(session: SessionTransaction) -> Status:
             report = session.state.report()
             lists = {name: report[name] for name in ("rejected", "accepted")}
-            return views.status(session.row, call.caller) | lists
+            return blinding.status(session.row, call.caller) | lists
 
         if call.caller.id is None:
-            return (await self.lanes.run(row.id, call, whole))[0]
+            return (await self.group_commit.run(row.id, call, whole))[0]
         return await self._reveal(row.id, call, "status", whole)
 
     async def newest(
@@ -150,42 +164,46 @@ class Sessions:
         page = rows[:most]
         await asyncio.gather(*(self._log_status(row, call) for row in page))
         following = page[-1].created_at + page[-1].id if len(rows) > most else None
-        return [views.status(row, call.caller) for row in page], following
+        return [blinding.status(row, call.caller) for row in page], following
 
     async def design(self, session: str, call: Call) -> tuple[Design, bool]:
         """And whether it is still a draft."""
-        run = self.lanes.run(_checked(session), call, lambda s: (s.state.design, s.state.draft))
+        run = self.group_commit.run(
+            _checked(session), call, lambda s: (s.state.design, s.state.draft)
+        )
         return (await run)[0]
 
     async def results(self, session: str, call: Call, what: str) -> Results:
         """`what` names the read in the audit log."""
 
-        def look(locked: Session) -> Results:
-            return Results(views.status(locked.row, call.caller), locked.state.frozen())
+        def look(locked: SessionTransaction) -> Results:
+            return Results(blinding.status(locked.row, call.caller), locked.state.frozen())
 
         return await self._reveal(session, call, what, look)
 
     async def audit(self, session: str, call: Call) -> Iterator[bytes]:
         """The record up to and including this read. The iterator blocks, so give it a thread."""
 
-        def start(locked: Session) -> Iterator[bytes]:
+        def start(locked: SessionTransaction) -> Iterator[bytes]:
             locked.log_read(call, "audit")
-            return audit.export(self.database, locked.row, locked.state)
+            return export.export(self.database, locked.row, locked.state)
 
         call.caller.require("results")
-        return (await self.lanes.run(_checked(session), call, start))[0]
+        return (await self.group_commit.run(_checked(session), call, start))[0]
 
-    async def _reveal(self, session: str, call: Call, what: str, look: Callable[[Session], T]) -> T:
+    async def _reveal(
+        self, session: str, call: Call, what: str, look: Callable[[SessionTransaction], T]
+    ) -> T:
         """Results leave only after their reading is durably logged."""
 
-        def work(locked: Session) -> tuple[T, int]:
+        def work(locked: SessionTransaction) -> tuple[T, int]:
             seen = look(locked)
             if (session, call.caller.id, what, locked.version) not in self._logged:
                 locked.log_read(call, what)
             return seen, locked.version
 
         call.caller.require("results")
-        (seen, version), _ = await self.lanes.run(_checked(session), call, work)
+        (seen, version), _ = await self.group_commit.run(_checked(session), call, work)
         self._remember((session, call.caller.id, what, version))
         return seen
 
@@ -193,7 +211,9 @@ class Sessions:
         """Without keys nobody is blinded, so there is nothing to prove about a status."""
         read = row.id, call.caller.id, "status", row.version
         if _is_accountable(call) and read not in self._logged:
-            await self.lanes.run(row.id, call, lambda s: s.log_read(call, "status", row.version))
+            await self.group_commit.run(
+                row.id, call, lambda s: s.log_read(call, "status", row.version)
+            )
             self._remember(read)
 
     def _remember(self, read: tuple[str, str | None, str, int]) -> None:
@@ -213,12 +233,14 @@ def _is_accountable(call: Call) -> bool:
     return call.caller.id is not None and not call.caller.blinded
 
 
-def _shown(call: Call, work: Callable[[Session], T]) -> Callable[[Session], T]:
+def _shown(
+    call: Call, work: Callable[[SessionTransaction], T]
+) -> Callable[[SessionTransaction], T]:
     """A POST's reply holds the status, which is a read unless its own entry accounts for it."""
     if not _is_accountable(call):
         return work
 
-    def logged(session: Session) -> T:
+    def logged(session: SessionTransaction) -> T:
         seq, result = session.seq, work(session)
         session.will_show(call, logged=session.seq != seq)
         return result

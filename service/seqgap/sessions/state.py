@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from seqgap.design import Design, GapIntersection, Hypothesis, parse_design
-from seqgap.engine import reports
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.engine import Engine, Step
-from seqgap.engine.rules import CODES, VERDICTS
-from seqgap.engine.summaries import Summaries
-from seqgap.engine.verdicts import Outcome
+from seqgap.engine.results import reports
+from seqgap.engine.verdicts import CODES, VERDICTS, Outcome
 from seqgap.errors import Conflict, InvalidInput
-from seqgap.sessions import packing
+from seqgap.sessions.log import packing
 
 Facts = dict[str, Any]
 
 
-class State:
+class SessionState:
     """A change that is refused leaves it as it was."""
 
     def __init__(self, design: Design) -> None:
@@ -31,7 +30,7 @@ class State:
         self._places: dict[str, int] = {}
 
     @classmethod
-    def logged(cls, data: bytes) -> "State":
+    def logged(cls, data: bytes) -> "SessionState":
         """From the data of a log's first entry."""
         return cls(parse_design(json.loads(data)))
 

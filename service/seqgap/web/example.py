@@ -13,8 +13,8 @@ from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
 from seqgap.errors import Overloaded, SeqgapError
-from seqgap.sessions.service import Sessions
-from seqgap.sessions.session import Call
+from seqgap.sessions.service import SessionService
+from seqgap.sessions.transaction import Call
 from seqgap.web.pages import redirect
 
 routes = Routes()
@@ -48,7 +48,7 @@ async def run_example(request: Request) -> Response:
     return redirect(request, f"sessions/{(await creation)['id']}")
 
 
-async def _feed(sessions: Sessions, call: Call, session: str) -> None:
+async def _feed(sessions: SessionService, call: Call, session: str) -> None:
     batches = simulated.batches()
     for batch in batches:
         if sessions.watch.released:

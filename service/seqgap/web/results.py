@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from seqgap import limits
-from seqgap.engine import reports
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.engine import Engine
-from seqgap.engine.rules import ACCEPTED, CODES, REJECTED, UNDECIDED, VERDICTS
+from seqgap.engine.results import reports
+from seqgap.engine.verdicts import ACCEPTED, CODES, REJECTED, UNDECIDED, VERDICTS
 from seqgap.files.export import csv_lines
 from seqgap.schema import Name
 from seqgap.web import charts
@@ -46,7 +46,7 @@ class Results:
     def __init__(self, engine: Engine, running: bool) -> None:
         self._engine, self._running = engine, running
         self._family, self._verdict = engine.family, engine.verdicts.verdict
-        self._x, rule = engine.evidence.x, engine.rule
+        self._x, rule = engine.evidence.weighted_llr, engine.rule
         # A joint gap-intersection test stops on its gaps as a whole, and those have their own
         # charts. Otherwise the gaps move the boundaries that each hypothesis must cross.
         fixed = not (engine.per_stream or rule.is_gap)

@@ -4,12 +4,12 @@ import re
 
 from fastapi import Request, Response
 
+from seqgap.access.keys import ANYONE
 from seqgap.api import access
 from seqgap.api.context import context_of
 from seqgap.api.problems import TooLarge
 from seqgap.api.routing import Routes
 from seqgap.errors import Unauthenticated
-from seqgap.sessions.keys import ANYONE
 from seqgap.web.pages import ask_for_key, is_https, read_form, redirect
 
 routes = Routes()

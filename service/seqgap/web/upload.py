@@ -12,14 +12,14 @@ from pydantic import BaseModel, Field
 from seqgap.api import bodies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
-from seqgap.engine.batches import Batch
+from seqgap.engine.data.batches import Batch
 from seqgap.errors import InvalidInput, SeqgapError, invalid
 from seqgap.files import uploads
 from seqgap.files.options import TableOptions
 from seqgap.files.table import Part, Table
 from seqgap.schema import parse
-from seqgap.sessions.packing import Observations
-from seqgap.sessions.session import Call
+from seqgap.sessions.log.packing import Observations
+from seqgap.sessions.transaction import Call
 from seqgap.web.pages import render
 
 routes = Routes()

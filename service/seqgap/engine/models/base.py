@@ -6,7 +6,7 @@ from enum import IntEnum, IntFlag, auto
 import numpy as np
 
 from seqgap.engine.arrays import Codes, Floats
-from seqgap.engine.totals import Arms
+from seqgap.engine.statistics.totals import Arms
 
 _BISECTIONS = 48
 

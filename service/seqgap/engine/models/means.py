@@ -8,7 +8,7 @@ import numpy as np
 
 from seqgap.engine.arrays import Bools, Codes, Floats
 from seqgap.engine.models.base import Gaussian, Held, Needs, Positive
-from seqgap.engine.totals import Arms
+from seqgap.engine.statistics.totals import Arms
 
 # Cochran's rule: a mean is near normal once n ≥ 25·skewness².
 _SKEWNESS_GUARD = 25

@@ -4,7 +4,7 @@ import numpy as np
 
 from seqgap.engine.arrays import Floats
 from seqgap.engine.models.base import Gaussian, Model, Needs, Positive
-from seqgap.engine.totals import Arms
+from seqgap.engine.statistics.totals import Arms
 
 
 class Normal(Gaussian):

@@ -6,7 +6,7 @@ import numpy as np
 
 from seqgap.engine.arrays import Codes, Floats
 from seqgap.engine.models.base import Held, Model, Needs, Positive
-from seqgap.engine.totals import Arms
+from seqgap.engine.statistics.totals import Arms
 
 _BELOW_ONE = 1 - 2.0**-53
 _ABOVE_ZERO = 1e-300

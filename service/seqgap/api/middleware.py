@@ -1,0 +1,91 @@
+"""What every request passes through: its id, the direct routes, metrics and the log."""
+
+import logging
+import re
+import secrets
+import time
+from collections.abc import Sequence
+
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from seqgap.api import problems
+from seqgap.api.context import Context
+from seqgap.api.logs import Log, failure
+from seqgap.api.routing import Route
+
+_REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+_ROUTINE = frozenset({"/healthz", "/readyz", "/metrics"})
+_HEADERS = ((b"x-content-type-options", b"nosniff"), (b"cache-control", b"private, no-cache"))
+
+
+class Middleware:
+    def __init__(self, app: ASGIApp, routes: Sequence[Route], context: Context, log: Log) -> None:
+        self._app, self._context, self._log = app, context, log
+        self._direct = [(each, each.get_route_handler()) for each in routes if each.direct]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started, status, error = time.perf_counter(), 0, None
+        scope["seqgap.context"] = self._context
+        scope["seqgap.headers"] = headers = dict(scope["headers"])
+        given = headers.get(b"x-request-id")
+        # Random, as a counter would show one project the traffic of the others.
+        usable = given and _REQUEST_ID.fullmatch(given)
+        request_id = usable[0].decode() if usable else secrets.token_hex(8)
+        scope["seqgap.request_id"] = request_id
+
+        async def stamped(message: Message) -> None:
+            nonlocal status
+            if not status:
+                status = message["status"]
+                own = (b"x-request-id", request_id.encode())
+                message["headers"] = [*message["headers"], own, *_HEADERS]
+            await send(message)
+
+        try:
+            await self._route(scope, receive, stamped)
+        except Exception as raised:
+            if status or not isinstance(raised, problems.EXPECTED):
+                error = failure(raised)
+            # After a reply has begun, leaving it unfinished makes the server drop the connection.
+            if not status:
+                response = await problems.answer(Request(scope), raised)
+                await response(scope, receive, stamped)
+        finally:
+            self._context.metrics.body_bytes -= scope.get("seqgap.body_bytes", 0)
+        self._note(scope, status, time.perf_counter() - started, error)
+
+    async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
+        for route, handler in self._direct:
+            if scope["method"] == route.method and (match := route.path_regex.match(scope["path"])):
+                scope["route"], scope["path_params"] = route, match.groupdict()
+                response = await handler(Request(scope, receive))
+                await response(scope, receive, send)
+                return
+        await self._app(scope, receive, send)
+
+    def _note(
+        self, scope: Scope, status: int, seconds: float, error: dict[str, str] | None
+    ) -> None:
+        route, method = scope.get("route"), scope["method"]
+        if route is not None and method == route.method:
+            self._context.metrics.answered(method, route.path, status, seconds)
+        else:
+            self._context.metrics.answered("", "", status, seconds)
+        routine = status == 304 or (status == 200 and scope["path"] in _ROUTINE)
+        level = logging.ERROR if error else logging.DEBUG if routine else logging.INFO
+        if level >= self._log.level:
+            call, client = scope.get("seqgap.call"), scope.get("client")
+            fields = {
+                "request_id": scope["seqgap.request_id"],
+                "method": method,
+                "path": scope["path"][:200],
+                "status": status,
+                "ms": round(seconds * 1000, 2),
+                "key": call and call.caller.id,
+                "client": client and client[0],
+            }
+            self._log.write(level, fields | error if error else fields)

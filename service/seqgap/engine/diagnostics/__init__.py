@@ -1,0 +1,1 @@
+"""Checks that feed warnings, never verdicts."""

@@ -1,0 +1,1 @@
+"""What is reported of a test: its status, intervals and history."""

@@ -1,0 +1,1 @@
+"""Finding the first event in a batch that can matter."""

@@ -1,0 +1,1 @@
+"""Sufficient statistics, kept as the data arrive."""

@@ -1,0 +1,34 @@
+"""A session's status as a caller may see it. Every status that leaves the server is made here."""
+
+from typing import Any
+
+import msgspec
+
+from seqgap.access.keys import Caller
+from seqgap.storage.sessions import Row
+
+# Named one by one, so that a field added to the report stays hidden until it is judged.
+_REVEALING = ("reason", "counts", "rejected", "accepted")
+_NEUTRAL = ("observations", "rounds", "max_observations", "thresholds", "guarantee")
+
+
+def status(row: Row, caller: Caller) -> dict[str, Any]:
+    report, blinded = msgspec.json.decode(row.report), caller.blinded
+    view = {
+        "id": row.id,
+        "name": row.name,
+        "version": row.version,
+        "status": row.status,
+        "decision": report["decision"],
+    }
+    for name in _REVEALING:
+        view[name] = None if blinded else report[name]
+    for name in _NEUTRAL:
+        view[name] = report[name]
+    view["warnings"] = [
+        {"code": each["code"], "message": each["message"]}
+        for each in report["warnings"]
+        if not (blinded and each["revealing"])
+    ]
+    view["created_at"], view["archived"] = row.created_at, bool(row.archived)
+    return view

@@ -1,0 +1,119 @@
+"""This process's copy of a session, and how it catches up with the log."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from seqgap.sessions.log.packing import digest
+from seqgap.sessions.state import SessionState
+from seqgap.storage import log
+from seqgap.storage.log import Entry
+from seqgap.storage.sessions import Row
+from seqgap.storage.sql import Sql
+
+# Raise this when the engine's state changes shape: other snapshots are ignored, not migrated.
+_SNAPSHOT_FORMAT = 1
+# Replaying an entry takes about as long as this many more bytes of data would.
+_ENTRY_COST = 8 << 10
+_LEAST_BACKLOG = 2 << 20
+_LARGEST_SNAPSHOT = 512 << 20
+_BYTES_PER_SESSION, _BYTES_PER_HYPOTHESIS = 50_000, 2_000
+
+
+class DamagedLog(Exception):
+    """The stored log is not the chain that was written."""
+
+
+class CachedSession:
+    """`state` is the result of the log up to entry `seq`, whose hash is `head`."""
+
+    def __init__(self, state: SessionState, head: str) -> None:
+        self.state, self.seq, self.head = state, 1, head
+        self._design_seq = 1
+        self._backlog = self._snapshot_bytes = 0
+
+    @classmethod
+    def current(cls, sql: Sql, row: Row, cached: Self | None) -> Self:
+        """Up to date with `row`. A cached copy is dropped if the database was restored under it."""
+        if cached is not None and cached._follow(sql, row.id, row.seq) and cached.head == row.head:
+            return cached
+        for snapshot in (log.snapshot(sql, row.id), None):
+            first = next(entries(sql, row.id, 0, 1))
+            replica = cls(SessionState.logged(first.data), digest(first.header))
+            restored = snapshot is None or replica._restore(sql, row.id, snapshot)
+            if restored and replica._follow(sql, row.id, row.seq) and replica.head == row.head:
+                return replica
+        raise DamagedLog(f"the log of session {row.id} fails its hashes")
+
+    def _follow(self, sql: Sql, session: str, until: int) -> bool:
+        for entry in entries(sql, session, self.seq, until):
+            header = json.loads(entry.header)
+            if header["previous"] != self.head:
+                return False
+            if entry.data and header["data_sha256"] != digest(entry.data):
+                return False
+            self.state.replay(header, entry.data)
+            self.advance(entry, header["kind"], digest(entry.header))
+        return True
+
+    def advance(self, entry: Entry, kind: str, head: str) -> None:
+        """Note that `state` now includes `entry`."""
+        self.seq, self.head = entry.seq, head
+        self._backlog += _ENTRY_COST + len(entry.data)
+        if kind == "hypotheses":
+            self._design_seq = entry.seq
+
+    def snapshot_if_due(self, just_ended: bool) -> bytes | None:
+        """Due in proportion to its size, so both its cost and the time to reopen are bounded."""
+        due = just_ended or self._backlog >= max(_LEAST_BACKLOG, 4 * self._snapshot_bytes)
+        if not due or self.state.draft or not self.state.fixed:
+            return None
+        arrays = {
+            name: (array.dtype.str, array.shape, array.tobytes())
+            for name, array in self.state.engine.state().items()
+        }
+        body = msgspec.msgpack.encode((self.seq, self.head, self._design_seq, arrays))
+        self._backlog, self._snapshot_bytes = 0, len(body)
+        return _seal(body) + body if len(body) <= _LARGEST_SNAPSHOT else None
+
+    def _restore(self, sql: Sql, session: str, snapshot: bytes) -> bool:
+        seal, _, body = snapshot.partition(b"\n")
+        if seal + b"\n" != _seal(body):
+            return False
+        seq, head, design_seq, arrays = msgspec.msgpack.decode(body)
+        if not self._follow(sql, session, design_seq):
+            return False
+        self.state.engine.restore({name: _array(*each) for name, each in arrays.items()})
+        self.state.draft, self.state.fixed = False, True
+        self.seq, self.head, self._backlog, self._snapshot_bytes = seq, head, 0, len(body)
+        return True
+
+    @property
+    def size(self) -> int:
+        """Roughly the memory that it takes, in bytes."""
+        hypotheses = len(self.state.design.hypotheses)
+        return _BYTES_PER_SESSION + _BYTES_PER_HYPOTHESIS * hypotheses + self._snapshot_bytes
+
+
+def entries(sql: Sql, session: str, after: int, until: int) -> Iterator[Entry]:
+    while after < until:
+        page = next_page(sql, session, after, until)
+        yield from page
+        after = page[-1].seq
+
+
+def next_page(sql: Sql, session: str, after: int, until: int) -> list[Entry]:
+    if not (page := log.page(sql, session, after, until)):
+        raise DamagedLog(f"the log of session {session} has no entry {after + 1}")
+    return page
+
+
+def _seal(body: bytes) -> bytes:
+    return f"{_SNAPSHOT_FORMAT} {digest(body)}\n".encode()
+
+
+def _array(dtype: str, shape: list[int], data: bytes) -> Any:
+    return np.frombuffer(data, dtype).reshape(shape).copy()

@@ -1,0 +1,1 @@
+"""A session's append-only log: its stored formats, its export and its verification."""

@@ -1,0 +1,148 @@
+"""Checking an audit file offline: its hash chain, and every decision against the rule."""
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqgap.engine.data import batches, summaries
+from seqgap.errors import InvalidInput, SeqgapError
+from seqgap.schema import unique_fields
+from seqgap.sessions.log import export, packing
+from seqgap.sessions.state import Facts, SessionState
+
+_FACTS = ("used", "observations", "verdicts", "reason", "unchanged", "restated")
+
+
+class Verified(NamedTuple):
+    session: str
+    name: str | None
+    reads: int
+    trailer: dict[str, Any]
+
+
+class _Broken(Exception):
+    pass
+
+
+def verify(lines: Iterable[str], known_head: str | None = None) -> Verified:
+    """Raises InvalidInput at the first line that does not hold.
+
+    A forger can recompute a whole chain. `known_head`, a hash kept elsewhere, shows that none did
+    up to its entry.
+    """
+    replay = _Replay(known_head)
+    for number, text in enumerate(lines, 1):
+        if not text.strip():
+            continue
+        try:
+            replay.take(json.loads(text, object_pairs_hook=unique_fields))
+        except _Broken as error:
+            raise _failed(f"line {number}: {error}") from None
+        except SeqgapError as error:
+            raise _failed(f"line {number} was edited, as it cannot be replayed: {error}") from None
+        except json.JSONDecodeError:
+            why = "is not JSON; the file is cut short, edited, or not an audit file"
+            raise _failed(f"line {number} {why}") from None
+        except (
+            ArithmeticError,
+            AttributeError,
+            LookupError,
+            RecursionError,
+            TypeError,
+            ValueError,
+        ):
+            why = "is not an audit entry; it was edited, or this is not an audit file"
+            raise _failed(f"line {number} {why}") from None
+    if replay.verified is None:
+        raise _failed(f"the file ends after {replay.seq} entries with no end line; it is cut short")
+    if replay.awaited is not None:
+        raise _failed("no entry has the expected hash; the record was rewritten or cut short")
+    return replay.verified
+
+
+def _failed(why: str) -> InvalidInput:
+    return InvalidInput("audit_failed", why)
+
+
+class _Replay:
+    state: SessionState
+    session: str
+
+    def __init__(self, awaited: str | None) -> None:
+        self.awaited = awaited
+        self.seq = self.reads = 0
+        self.head: str | None = None
+        self.verified: Verified | None = None
+
+    def take(self, line: dict[str, Any]) -> None:
+        if self.verified is not None:
+            raise _Broken("something follows the end line; it was added or reordered")
+        if line["kind"] == "end":
+            self._end(line)
+            return
+        claimed, shown = line.pop("hash"), line.pop("data", None)
+        if line.get("format", packing.FORMAT) > packing.FORMAT:
+            raise _Broken(f"format {line['format']} is from a newer release; upgrade seqgap")
+        if packing.digest(packing.canonical(line)) != claimed:
+            raise _Broken("the entry does not match its hash; it was edited")
+        if line["seq"] != self.seq + 1:
+            raise _Broken(
+                f"entry {line['seq']} stands where entry {self.seq + 1} should; entries were "
+                "dropped, repeated or reordered"
+            )
+        if line["previous"] != self.head:
+            raise _Broken("the chain breaks here; this entry or the one before was replaced")
+        data = self._packed(line, shown)
+        if self.seq == 0:
+            self.state, self.session = SessionState.logged(data), line["session"]
+        else:
+            _compare(line, self.state.replay(line, data, decide=True))
+        self.seq, self.head = line["seq"], claimed
+        self.reads += line["kind"] == "read"
+        if claimed == self.awaited:
+            self.awaited = None
+
+    def _packed(self, header: dict[str, Any], shown: Any) -> bytes:
+        """The entry's data as they were stored."""
+        if shown is None and "data_sha256" not in header:
+            return b""
+        streams: list[str] = []
+        if header["kind"] in ("observations", "summaries"):
+            family = self.state.engine.family
+            streams = family.streams
+        if header["kind"] == "observations":
+            indices = batches.stream_indices(family, shown["streams"], "data")
+            batch = batches.Batch(indices, np.array(shown["values"], np.float64))
+            data = packing.pack_observations(packing.Observations(batch, shown.get("ids")))
+        elif header["kind"] == "summaries":
+            data = packing.pack_summaries(summaries.from_rows(family, shown, header["restate"]))
+        else:
+            data = packing.canonical(shown)
+        # The second test catches what packing ignores, such as an added field.
+        intact = packing.digest(data) == header.get("data_sha256")
+        if not intact or export.readable(header, data, streams) != shown:
+            raise _Broken("the entry's data do not match their hash; they were edited")
+        return data
+
+    def _end(self, line: dict[str, Any]) -> None:
+        if (line["entries"], line["head"]) != (self.seq, self.head):
+            raise _Broken(
+                f"the end line does not follow entry {self.seq}; it was edited, or entries were "
+                "dropped or reordered"
+            )
+        if line != export.trailer(self.seq, self.head, self.state):
+            raise _Broken("the end line is not the result of the entries; it was edited")
+        self.verified = Verified(self.session, self.state.design.name, self.reads, line)
+
+
+def _compare(recorded: dict[str, Any], replayed: Facts) -> None:
+    for name in _FACTS:
+        if recorded.get(name) != replayed.get(name):
+            raise _Broken(f"the recorded {name!r} is not what the design and the data give")
+    for name, value in replayed.get("thresholds", {}).items():
+        # Logarithms may differ in the last digit between machines.
+        if not math.isclose(recorded["thresholds"][name] or 0.0, value or 0.0, rel_tol=1e-9):
+            raise _Broken(f"the recorded threshold {name!r} is not what the design gives")
