@@ -3,8 +3,8 @@
 import pytest
 
 from seqgap.design import parse_design
-from seqgap.web import words
-from seqgap.web.axes import Axis, spread
+from seqgap.web.display import words
+from seqgap.web.display.axes import Axis, spread
 
 
 @pytest.mark.parametrize(

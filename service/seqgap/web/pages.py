@@ -15,7 +15,7 @@ from seqgap.api import bodies, problems
 from seqgap.api.access import header
 from seqgap.api.routing import Route
 from seqgap.errors import SeqgapError, Unauthenticated, invalid
-from seqgap.web import words
+from seqgap.web.display import words
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "

@@ -11,8 +11,8 @@ from seqgap.api.context import call_of, context_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
 from seqgap.errors import Unavailable, invalid
-from seqgap.web.form import design_document, in_the_forms_words, needed, number
 from seqgap.web.pages import read_form, render
+from seqgap.web.sessions.form import design_document, in_the_forms_words, needed, number
 
 routes = Routes()
 

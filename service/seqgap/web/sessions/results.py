@@ -15,8 +15,8 @@ from seqgap.engine.results import reports
 from seqgap.engine.verdicts import ACCEPTED, CODES, REJECTED, UNDECIDED, VERDICTS
 from seqgap.files.export import csv_lines
 from seqgap.schema import Name
-from seqgap.web import charts
-from seqgap.web.words import Measure
+from seqgap.web.display import charts
+from seqgap.web.display.words import Measure
 
 ROWS, PRINTED_ROWS = 25, 1_000
 _CHARTED_WHOLE, _CHARTED_ON_EACH_SIDE = 12, 4

@@ -8,8 +8,8 @@ from starlette.datastructures import MultiDict
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
-from seqgap.web.form import design_document, in_the_forms_words
 from seqgap.web.pages import read_form, redirect, render
+from seqgap.web.sessions.form import design_document, in_the_forms_words
 
 routes = Routes()
 

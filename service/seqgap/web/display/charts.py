@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from seqgap.web import words
-from seqgap.web.axes import Axis, spread
-from seqgap.web.words import Measure
+from seqgap.web.display import words
+from seqgap.web.display.axes import Axis, spread
+from seqgap.web.display.words import Measure
 
 Chart = dict[str, Any]
 

@@ -10,9 +10,10 @@ from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
 from seqgap.errors import Conflict
 from seqgap.schema import parse
-from seqgap.web import example, snippets
+from seqgap.web import example
 from seqgap.web.pages import is_https, render
-from seqgap.web.results import PRINTED_ROWS, ROWS, Results, View
+from seqgap.web.sessions import snippets
+from seqgap.web.sessions.results import PRINTED_ROWS, ROWS, Results, View
 
 routes = Routes()
 

@@ -1,0 +1,1 @@
+"""Words, numbers and chart geometry that several pages share."""
