@@ -1,15 +1,19 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 PROJECTS := pyproject.toml clients/python/pyproject.toml
 
-.PHONY: run test lint validate chaos bench
+.PHONY: run test test-slow lint validate chaos bench
 
 run: .venv/.run
 	$(BIN)/seqgap serve $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,7 +1,19 @@
-"""Every route with every scope, so that none can ship unguarded or unblinded."""
+"""Every route with every scope, so that none can ship unguarded or unblinded.
+
+Each feature has a file in tests/access, so that adding a route means deciding who may call it:
+
+- NEEDS gives the scope of each "METHOD /path", or None if it is public.
+- BODIES gives the JSON to post to a route, where `{}` will not do.
+- MAKE gives, for a path parameter, a function of a client that makes such a thing and returns
+  its name. Another project's key must then find nothing under that name.
+- OPPOSITES gives, for a path parameter, a function of a client and `ended` that returns the names
+  of two things with opposite results. A blinded key must not be able to tell them apart.
+"""
 
 import json
 import re
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 
@@ -10,118 +22,75 @@ from seqgap.api.app import ROUTES
 from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from seqgap.web import PAGES
+from tests.access.sessions import twin
 from tests.support import api
 from tests.support.api import NORMAL, create, ok, problem
-from tests.support.servers import Server
+from tests.support.servers import until
 
-SCOPES = ("read", "write", "results", "admin")
-S = "/v1/sessions/{session_id}"
-# Written out, so that adding a route means deciding who may call it.
-NEEDS = {
-    "POST /v1/sessions": "write",
-    "GET /v1/sessions": "read",
-    f"GET {S}": "read",
-    f"GET {S}/design": "read",
-    f"POST {S}/hypotheses": "write",
-    f"POST {S}/observations": "write",
-    f"POST {S}/summaries": "write",
-    f"POST {S}/close": "admin",
-    f"POST {S}/archive": "admin",
-    f"GET {S}/hypotheses": "results",
-    f"GET {S}/history": "results",
-    f"GET {S}/audit": "results",
-    "POST /v1/plans": "write",
-    "GET /v1/plans/{plan_id}": "read",
-    "GET /metrics": "read",
-    "GET /healthz": None,
-    "GET /readyz": None,
-    "GET /openapi.json": None,
-    "GET /": "read",
-    "GET /sessions/{session_id}": "read",
-    "GET /new": "write",
-    "POST /new": "write",
-    "POST /sign-in": None,
-    "GET /docs": None,
-    "GET /ui/static/{name}": None,
-    "POST /ui/sign-out": "read",
-    "POST /ui/example": "write",
-    "POST /ui/duration": "write",
-    "POST /ui/sessions/{session_id}/upload": "write",
-    "GET /ui/sessions/{session_id}/hypotheses.csv": "results",
-}
-EVERY_ROUTE = {f"{route.method} {route.path}": route for route in (*ROUTES, *PAGES)}
-BODIES = {
-    "POST /v1/sessions": NORMAL,
-    f"POST {S}/hypotheses": {"hypotheses": [{"id": "late"}]},
-    f"POST {S}/observations": api.events(("c", api.NEUTRAL)),
-    f"POST {S}/summaries": {"summaries": [{"stream": "d", "count": 1, "mean": 0.5}]},
-}
+SCOPES = ("read", "write", "results", "admin", "ingest")
+INCLUDED = {("read", "results"), ("ingest", "write")}
+FEATURES = [
+    import_module(f"tests.access.{file.stem}")
+    for file in sorted(Path(__file__).parents[1].glob("access/*.py"))
+]
+NEEDS, BODIES, MAKE, OPPOSITES = (
+    {name: value for each in FEATURES for name, value in getattr(each, table, {}).items()}
+    for table in ("NEEDS", "BODIES", "MAKE", "OPPOSITES")
+)
+EVERY_ROUTE = {f"{route.method} {route.path}" for route in (*ROUTES, *PAGES)}
+PARAMETER = re.compile(r"\{(\w+)[^}]*\}")
+NOTHING = "0" * 32
 
 
-@pytest.fixture(scope="module")
-def keyed(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("keyed") / "db", "--log-level", "debug") as server:
-        server.keys = {scope: server.create_key(scope, name=scope) for scope in SCOPES}
-        server.keys["blind"] = server.create_key("read,write,admin")
-        server.keys["all"] = server.create_key()
-        server.keys["x"] = server.create_key(project="x")
-        server.keys["y"] = server.create_key(project="y")
-        server.by = {name: server.client(key) for name, key in server.keys.items()}
-        yield server
-        for client in server.by.values():
-            client.close()
+@pytest.fixture
+def keyed(keyed_server):
+    return keyed_server
 
 
-def call(http, name, path):
+def subject(name):
+    """The route's first path parameter."""
+    return next(iter(PARAMETER.findall(name)), None)
+
+
+def call(http, name, thing):
     method, template = name.split()
-    url = re.sub(r"\{[^}]+\}", path.rpartition("/")[2], template)
-    return http.request(method, url, json=BODIES.get(name, {} if method == "POST" else None))
+    body = BODIES.get(name, {} if method == "POST" else None)
+    return http.request(method, PARAMETER.sub(thing, template), json=body)
 
 
 def test_every_route_has_been_given_a_scope():
-    assert set(EVERY_ROUTE) == set(NEEDS)
+    assert set(NEEDS) == EVERY_ROUTE
 
 
 @pytest.mark.parametrize("name", NEEDS)
 def test_a_route_admits_only_its_scope(keyed, name):
-    path, needed = create(keyed.by["all"]), NEEDS[name]
+    needed, make = NEEDS[name], MAKE.get(subject(name))
+    thing = make(keyed.by["all"]) if make else NOTHING
     with keyed.client("sg_unknown") as stranger:
         for http in (keyed.http, stranger):
             if name != "POST /sign-in":
-                assert (call(http, name, path).status_code == 401) == (needed is not None)
+                assert (call(http, name, thing).status_code == 401) == (needed is not None)
     for scope in SCOPES:
-        allowed = needed in (None, scope) or (needed, scope) == ("read", "results")
-        status = call(keyed.by[scope], name, path).status_code
+        allowed = needed in (None, scope) or (needed, scope) in INCLUDED
+        status = call(keyed.by[scope], name, thing).status_code
         assert status < 500 and (status != 403) == allowed, (scope, status)
 
 
-def twin(http, a, b, stop):
-    """Sessions that differ only in their effects and verdicts."""
-    hypotheses = [{"id": name} for name in "abcd"]
-    procedure = {"type": "gap_intersection", "max_signals": 3}
-    path = create(http, hypotheses=hypotheses, decisions="per_stream", procedure=procedure)
-    api.observe(http, path, *(("a", value) for value in a), *(("b", value) for value in b))
-    if stop:
-        ok(http.post(f"{path}/close"))
-    return path
-
-
-def without_identity(reply):
-    text = re.sub(r"[0-9a-f]{32}|\d{4}-\d\d-\d\d[T ][\d:.]+Z?", "", reply.text)
+def seen_by(http, name, thing):
+    """The reply, without what identifies the thing or the moment."""
+    reply = call(http, name, thing)
+    text = re.sub(r"[0-9a-f]{32}|\d{4}-\d\d-\d\d[T ][\d:.]+Z?", "", reply.text.replace(thing, ""))
     varying = ("date", "x-request-id", "location", "content-disposition")
-    return reply.status_code, text, {k: v for k, v in reply.headers.items() if k not in varying}
+    headers = {k: v for k, v in reply.headers.items() if k not in varying}
+    headers["content-length"] = len(reply.text.replace(thing, ""))
+    return reply.status_code, text, headers
 
 
-@pytest.mark.parametrize("stop", [False, True], ids=["running", "ended"])
-@pytest.mark.parametrize("name", [name for name in NEEDS if "{session_id}" in name])
-def test_a_blinded_key_cannot_tell_opposite_results_apart(keyed, name, stop):
-    # The first has two rejections, one since reversed, and so a warning. The second has none.
-    data = (([33.25, -77.75], [41.5], stop), ([0.25, 0.75], [-8.5], stop))
-    paths = [twin(keyed.by["all"], *each) for each in data]
-    seen = [ok(keyed.by["results"].get(path)) for path in paths]
-    assert [each["rejected"] for each in seen] == [["a", "b"], []]
-    assert [len(each["warnings"]) for each in seen] == [1, 0]
-    first, second = (without_identity(call(keyed.by["blind"], name, path)) for path in paths)
+@pytest.mark.parametrize("ended", [False, True], ids=["running", "ended"])
+@pytest.mark.parametrize("name", [name for name in NEEDS if subject(name) in OPPOSITES])
+def test_a_blinded_key_cannot_tell_opposite_results_apart(keyed, name, ended):
+    things = OPPOSITES[subject(name)](keyed.by["all"], ended)
+    first, second = (seen_by(keyed.by["blind"], name, each) for each in things)
     assert first == second
 
 
@@ -145,21 +114,22 @@ def test_metrics_and_the_log_reveal_nothing(keyed):
     http.post(f"{path}/observations", json=api.events(("secret-arm", "987654.5")))
     http.get(f"{path}/hypotheses", params={"verdict": "rejected"})
     metrics = http.get("/metrics").text
-    keyed.stop()
-    keyed.start()
+    last = http.get("/healthz").headers["x-request-id"]
+    until(lambda: last in keyed.log())
     assert path in keyed.log() and path[-32:] not in metrics
     for word in ("secret-arm", "987654", "rejected", "accepted", keyed.keys["all"]):
         assert word not in keyed.log() + metrics
 
 
-@pytest.mark.parametrize("name", [name for name in NEEDS if "{session_id}" in name])
-def test_another_projects_session_looks_like_none(keyed, name):
-    path = create(keyed.by["x"])
-    api.observe(keyed.by["x"], path, ("a", 1))
-    theirs, none = (call(keyed.by["y"], name, each) for each in (path, "0" * 32))
-    assert theirs.status_code == 404
-    assert without_identity(theirs) == without_identity(none)
-    assert ok(keyed.by["x"].get(path))["version"] == 2
+@pytest.mark.parametrize("name", [name for name in NEEDS if subject(name) in MAKE])
+def test_another_projects_things_look_like_none(keyed, name):
+    owner, parameter = keyed.by["x"], subject(name)
+    thing = MAKE[parameter](owner)
+    reads = [each for each in NEEDS if re.fullmatch(rf"GET /v1/\w+/\{{{parameter}\}}", each)]
+    before = [ok(call(owner, each, thing)) for each in reads]
+    theirs, none = (seen_by(keyed.by["y"], name, each) for each in (thing, NOTHING))
+    assert theirs[0] == 404 and theirs == none
+    assert [ok(call(owner, each, thing)) for each in reads] == before
 
 
 def test_projects_have_their_own_lists_and_idempotency_keys(keyed):

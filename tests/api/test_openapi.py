@@ -27,7 +27,8 @@ def test_every_operation_is_described(document):
         for method, operation in methods.items():
             assert operation["description"] and operation["tags"], path
             success = operation["responses"][min(operation["responses"])]
-            assert all(each["schema"] for each in success["content"].values()), path
+            assert all(each["schema"] for each in success.get("content", {}).values()), path
+            assert "content" in success or min(operation["responses"]) == "204", path
             names = [each["name"] for each in operation["parameters"]]
             assert ("Idempotency-Key" in names) == (method == "post"), path
 

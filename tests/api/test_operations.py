@@ -2,7 +2,6 @@
 
 import json
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -10,19 +9,12 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import api
 from tests.support.api import JSON, create, observe, ok, problem
+from tests.support.servers import until
 
 
 def metrics(http):
     families = text_string_to_metric_families(http.get("/metrics").text)
     return {(s.name, *s.labels.values()): s.value for each in families for s in each.samples}
-
-
-def until(condition):
-    for _ in range(600):
-        if condition():
-            return
-        time.sleep(0.05)
-    raise AssertionError("it never happened")
 
 
 def begin_post(server, path, length):

@@ -1,5 +1,7 @@
 """One suite for both stores."""
 
+import importlib
+import pkgutil
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +11,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import NullPool, create_engine, text
 
+from seqgap import storage
 from seqgap.errors import Conflict, InvalidInput, Unavailable
 from seqgap.storage import idempotency, keys, log, sessions, tables
 from seqgap.storage.idempotency import Receipt
@@ -36,6 +39,8 @@ def add(database, *rows):
 
 
 def test_the_migrations_give_the_declared_schema(database, location):
+    for module in pkgutil.iter_modules(storage.__path__):
+        importlib.import_module(f"seqgap.storage.{module.name}")
     url = location.replace("postgresql:", "postgresql+psycopg:")
     with create_engine(
         url if "://" in url else f"sqlite:///{url}", poolclass=NullPool

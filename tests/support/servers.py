@@ -3,9 +3,11 @@
 import os
 import re
 import signal
+import ssl
 import subprocess
 import sys
 import tempfile
+import time
 import uuid
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +18,22 @@ from seqgap.access import keys
 from seqgap.storage.location import open_database
 
 POSTGRES = os.environ.get("SEQGAP_TEST_POSTGRES", "postgresql://postgres@127.0.0.1/test")
+# Shared, as each client would otherwise spend 20 ms loading certificates.
+_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def clean_environment(**more):
     kept = {name: value for name, value in os.environ.items() if not name.startswith("SEQGAP_")}
     return kept | more
+
+
+def until(condition, seconds=60):
+    """Wait for `condition` to give something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
 
 
 class Server:
@@ -52,12 +65,14 @@ class Server:
 
     def client(self, key=None):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+        return httpx.Client(
+            base_url=self.url, headers=headers, timeout=60, trust_env=False, verify=_TLS
+        )
 
-    def create_key(self, scopes="read,write,results,admin", name=None, project=None):
-        """Turns keys on for good, so never use it on a shared server."""
+    def create_key(self, scopes="read,write,results,admin", name=None, project=None, **more):
+        """Turns keys on for good, so never use it on a shared server that has none."""
         with open_database(self.database) as database:
-            return keys.create(database, scopes.split(","), name, project)[1]
+            return keys.create(database, scopes.split(","), name, project, **more)[1]
 
     def log(self):
         return self._log.read_text()

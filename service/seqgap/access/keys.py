@@ -11,26 +11,34 @@ from seqgap.errors import Forbidden, NotFound, Unauthenticated
 from seqgap.storage import keys
 from seqgap.storage.database import Database
 
-SCOPES = ("read", "write", "results", "admin")
+SCOPES = ("read", "write", "results", "admin", "ingest")
+# A scope, and the wider one that includes it.
+_INCLUDED_IN = {"read": "results", "ingest": "write"}
 # A server trusts what it has read of the keys for this long. A change waits as long before it
 # returns, so that it is then in force on every replica.
 _TRUSTED_SECONDS = 0.25
 
 
 class Caller(NamedTuple):
-    """A key, or anyone if there are no keys. With a `project`, it sees that project alone."""
+    """A key, or anyone if there are no keys. With a `project`, it sees that project alone.
+
+    `lineage` is the id of the first key in a chain of replacements. Two keys are the same caller
+    only if they share it. `rate` is the most requests a second, if there is a limit.
+    """
 
     id: str | None
     name: str | None
     scopes: tuple[str, ...]
     project: str | None
+    lineage: str | None = None
+    rate: float | None = None
 
     @property
     def blinded(self) -> bool:
         return "results" not in self.scopes
 
     def may(self, scope: str) -> bool:
-        return scope in self.scopes or (scope == "read" and not self.blinded)
+        return scope in self.scopes or _INCLUDED_IN.get(scope) in self.scopes
 
     def require(self, scope: str) -> None:
         if not self.may(scope):
@@ -51,27 +59,43 @@ def _digest(secret: str) -> str:
 
 
 def create(
-    database: Database, scopes: Collection[str], name: str | None = None, project: str | None = None
+    database: Database,
+    scopes: Collection[str],
+    name: str | None = None,
+    project: str | None = None,
+    replaces: keys.KeyRow | None = None,
+    rate: float | None = None,
 ) -> tuple[str, str]:
-    """A new key's id and the key itself, which cannot be recovered later."""
+    """Store a new key. Gives its id and the key itself, which cannot be recovered later."""
     key_id = secrets.token_hex(6)
     secret = f"sg_{key_id}_{secrets.token_hex(32)}"
     listed = ",".join(scope for scope in SCOPES if scope in scopes)
-    row = keys.KeyRow(key_id, name, listed, project, clock.now(), None)
+    lineage = _lineage(replaces) if replaces else None
+    row = keys.KeyRow(key_id, name, listed, project, clock.now(), None, lineage, rate)
     with database.writing() as sql:
         keys.add(sql, row, _digest(secret))
     time.sleep(_TRUSTED_SECONDS)
     return key_id, secret
 
 
-def revoke(database: Database, id_or_key: str) -> str:
-    """Gives the key's id."""
-    with database.writing() as sql:
-        found = keys.find(sql, _digest(id_or_key))
-        key_id = found.id if found else id_or_key
-        revoked = keys.revoke(sql, key_id, clock.now())
-    if not revoked:
+def _lineage(row: keys.KeyRow) -> str:
+    return row.lineage or row.id
+
+
+def find(database: Database, id_or_key: str) -> keys.KeyRow:
+    found = database.read(keys.find, _digest(id_or_key))
+    if found is None and id_or_key.isalnum():
+        found = database.read(keys.named, id_or_key)
+    if found is None:
         raise NotFound("key_not_found", "there is no such key; `seqgap keys list` shows the ids")
+    return found
+
+
+def revoke(database: Database, id_or_key: str) -> str:
+    """End a key, and give its id."""
+    key_id = find(database, id_or_key).id
+    with database.writing() as sql:
+        keys.revoke(sql, key_id, clock.now())
     time.sleep(_TRUSTED_SECONDS)
     return key_id
 
@@ -103,5 +127,7 @@ class Keyring:
         row = await self._database.fetch(keys.find, _digest(secret))
         if row is None or row.revoked_at is not None:
             raise Unauthenticated("invalid_key", "this key is unknown or revoked; use a valid one")
-        known[secret] = caller = Caller(row.id, row.name, tuple(row.scopes.split(",")), row.project)
+        scopes = tuple(row.scopes.split(","))
+        caller = Caller(row.id, row.name, scopes, row.project, _lineage(row), row.rate)
+        known[secret] = caller
         return caller

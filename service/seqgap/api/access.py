@@ -1,8 +1,10 @@
 """Who may make a request: its key, and the checks that keep other sites' pages out."""
 
+import base64
 import functools
 import ipaddress
 import re
+from contextlib import suppress
 
 from starlette.requests import Request
 
@@ -22,27 +24,39 @@ def header(request: Request, name: bytes) -> str | None:
     return None if value is None else value.decode("latin-1")
 
 
-async def admit(request: Request, scope: str) -> Call:
-    """Raises unless the caller has `scope`."""
+async def admit(request: Request, scope: str, secret: str | None = None) -> Call:
+    """Identify the caller, and raise unless it has `scope`. `secret` is a key from the body."""
     authorization = header(request, b"authorization")
+    # A browser adds the cookie by itself, so it does not show that the caller holds the key.
+    shown = authorization is not None or secret is not None
     if authorization is not None:
-        scheme, _, token = authorization.partition(" ")
-        secret = token.strip() if scheme.lower() == "bearer" else None
-    else:
-        secret = request.cookies.get(COOKIE) if header(request, b"cookie") else None
+        secret = _secret(authorization, basic=scope == "ingest")
+    elif not shown and header(request, b"cookie"):
+        secret = request.cookies.get(COOKIE)
     caller = await context_of(request).keyring.identify(secret)
     if caller is ANYONE:
         _check_host(request)
-    key = None
-    if request.scope["method"] == "POST":
-        if caller is ANYONE or authorization is None:
-            check_origin(request)
+    key, method = None, request.scope["method"]
+    if method in ("POST", "DELETE") and (caller is ANYONE or not shown):
+        check_origin(request)
+    if method == "POST":
         key = header(request, b"idempotency-key")
     call = request.scope["seqgap.call"] = Call(caller, request.scope["seqgap.request_id"], key)
     caller.require(scope)
     if key is not None and not _IDEMPOTENCY_KEY.fullmatch(key):
         raise invalid("/header/Idempotency-Key", "use 1 to 255 printable ASCII characters")
     return call
+
+
+def _secret(authorization: str, basic: bool) -> str | None:
+    """The bearer token or, as analytics clients send their key, the Basic user name."""
+    scheme, _, token = authorization.partition(" ")
+    if scheme.lower() == "bearer":
+        return token.strip()
+    if basic and scheme.lower() == "basic":
+        with suppress(ValueError):
+            return base64.b64decode(token).decode().partition(":")[0]
+    return None
 
 
 def _check_host(request: Request) -> None:
@@ -68,7 +82,7 @@ def _host_name(host: str) -> tuple[str, bool]:
 
 
 def check_origin(request: Request) -> None:
-    """For a POST that a browser could make with no secret, or with the user's cookie."""
+    """For a change that a browser could make with no secret, or with the user's cookie."""
     origin = header(request, b"origin")
     if origin is None or origin in context_of(request).settings.cors_origins:
         return

@@ -2,14 +2,17 @@
 
 import asyncio
 import codecs
+import functools
 import json
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import msgspec
 from starlette.requests import ClientDisconnect, Request
 
 from seqgap import limits
 from seqgap.api.access import header
+from seqgap.api.compression import decoder_for
 from seqgap.api.context import context_of
 from seqgap.api.problems import Malformed, TooLarge, TooSlow, WrongMediaType
 from seqgap.errors import Overloaded, invalid
@@ -27,25 +30,62 @@ _parsing = asyncio.Lock()
 
 
 async def read_bytes(request: Request) -> bytes:
-    """The body, whatever its type. It counts against the server's budget until the reply ends."""
+    """The body of any type, decompressed. It counts against the server's budget until the reply."""
+    body: bytes | None = request.scope.get("seqgap.body")
+    if body is not None:
+        return body
     if int(header(request, b"content-length") or 0) > limits.BODY_BYTES:
         raise _too_large()
-    metrics, size = context_of(request).metrics, 0
+    encoding = header(request, b"content-encoding")
+    decoder = None if encoding is None else decoder_for(encoding)
     chunks: list[bytes] = []
-    while True:
-        message = await (_more(request) if chunks else request.receive())
-        if message["type"] != "http.request":
-            raise ClientDisconnect
-        chunks.append(message["body"])
-        size += len(chunks[-1])
-        metrics.body_bytes += len(chunks[-1])
-        request.scope["seqgap.body_bytes"] = size
-        if size > limits.BODY_BYTES:
+    message, sent = await request.receive(), 0
+    while message["type"] == "http.request":
+        if (sent := sent + len(message["body"])) > limits.BODY_BYTES:
             raise _too_large()
-        if metrics.body_bytes > _ALL_BODIES_BYTES and size > _SMALL_BYTES:
-            raise Overloaded("overloaded", "too much data is waiting; repeat this request shortly")
+        if decoder is None:
+            chunks.append(_counted(request, message["body"]))
+        else:
+            for piece in decoder.feed(message["body"]):
+                chunks.append(_counted(request, piece))
+                await asyncio.sleep(0)
         if not message["more_body"]:
+            if decoder is not None:
+                decoder.finish()
             return b"".join(chunks)
+        message = await _more(request)
+    raise ClientDisconnect
+
+
+def _counted(request: Request, chunk: bytes) -> bytes:
+    metrics = context_of(request).metrics
+    metrics.body_bytes += len(chunk)
+    size = request.scope["seqgap.body_bytes"] = request.scope.get("seqgap.body_bytes", 0) + len(
+        chunk
+    )
+    if size > limits.BODY_BYTES:
+        raise _too_large()
+    if metrics.body_bytes > _ALL_BODIES_BYTES and size > _SMALL_BYTES:
+        raise Overloaded("overloaded", "too much data is waiting; repeat this request shortly")
+    return chunk
+
+
+async def read_text_field(request: Request, name: str) -> str | None:
+    """One top-level text field of a JSON body, or None. The body can be read again afterwards."""
+    body = request.scope["seqgap.body"] = await read_bytes(request)
+    decode = _field_decoder(name).decode
+    try:
+        found = decode(body) if len(body) <= _SMALL_BYTES else await asyncio.to_thread(decode, body)
+    except (ValueError, RecursionError):
+        return None
+    text: str | None = found.text
+    return text
+
+
+@functools.cache
+def _field_decoder(name: str) -> msgspec.json.Decoder[Any]:
+    only = msgspec.defstruct("Field", [("text", str | None, None)], rename={"text": name})
+    return msgspec.json.Decoder(only)
 
 
 async def _more(request: Request) -> Any:
@@ -76,8 +116,6 @@ def require_json(request: Request, optional: bool = False) -> None:
 
 async def read_json_bytes(request: Request) -> bytes:
     require_json(request)
-    if header(request, b"content-encoding") not in (None, "identity"):
-        raise WrongMediaType("encoding_not_supported", "send the body without compression")
     return (await read_bytes(request)).removeprefix(codecs.BOM_UTF8)
 
 

@@ -57,7 +57,9 @@ def status_of(error: SeqgapError) -> int:
     return next((_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS), 500)
 
 
-def _problem(status: int, error: SeqgapError, headers: dict[str, str] | None = None) -> Response:
+def _problem(
+    request: Request, status: int, error: SeqgapError, headers: dict[str, str] | None = None
+) -> Response:
     document: dict[str, object] = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
@@ -65,6 +67,9 @@ def _problem(status: int, error: SeqgapError, headers: dict[str, str] | None = N
         "code": error.code,
         "detail": _printable(error.detail),
     }
+    if getattr(request.scope.get("route"), "access", None) == "ingest":
+        # Without it, RudderStack's client repeats a request that can never succeed.
+        document["message"] = document["detail"]
     if isinstance(error, InvalidInput):
         faults = error.faults or [Fault("", error.detail)]
         document["errors"] = [
@@ -84,19 +89,21 @@ async def answer(request: Request, error: Exception) -> Response:
     if isinstance(error, ClientDisconnect):
         error = Malformed("body_cut_short", "the connection closed before the body had arrived")
     if isinstance(error, SeqgapError):
-        return _problem(status_of(error), error)
+        return _problem(request, status_of(error), error)
     if isinstance(error, HTTPException):
         return _routing_problem(request, error)
     detail = "the server failed; its log has the cause under this reply's X-Request-ID"
-    return _problem(500, SeqgapError("internal_error", detail))
+    return _problem(request, 500, SeqgapError("internal_error", detail))
 
 
 def _routing_problem(request: Request, error: HTTPException) -> Response:
     if error.status_code == 404:
-        return _problem(404, SeqgapError("route_not_found", "there is no such route; see /docs"))
+        return _problem(
+            request, 404, SeqgapError("route_not_found", "there is no such route; see /docs")
+        )
     if error.status_code != 405:
-        return _problem(error.status_code, InvalidInput("bad_request", error.detail))
+        return _problem(request, error.status_code, InvalidInput("bad_request", error.detail))
     routes = [each for each in request.app.routes if each.matches(request.scope)[0] != Match.NONE]
     allowed = ", ".join(sorted({each.method for each in routes}))
     refusal = SeqgapError("method_not_allowed", f"this route takes only {allowed}")
-    return _problem(405, refusal, {"Allow": allowed})
+    return _problem(request, 405, refusal, {"Allow": allowed})

@@ -10,7 +10,7 @@ from typing import Any
 
 import uvicorn
 
-from seqgap.api.app import create_app
+from seqgap.api.app import SERVICES, create_app
 from seqgap.api.context import Context
 from seqgap.api.logs import Log
 from seqgap.api.routing import Route
@@ -51,6 +51,7 @@ class Server(uvicorn.Server):
     def __init__(self, context: Context, log: Log, pages: Sequence[Route] = ()) -> None:
         super().__init__(uvicorn.Config(create_app(context, log, pages), **UVICORN_OPTIONS))
         self._sessions, self._plans = context.sessions, context.plans
+        self._services = [context.service(build) for build in SERVICES]
 
     def run_on(self, listener: socket.socket) -> None:
         """Until SIGINT, SIGTERM or `should_exit`."""
@@ -62,8 +63,14 @@ class Server(uvicorn.Server):
         gc.freeze()
         self.run([listener])
 
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        for service in self._services:
+            service.start()
+        await super().startup(sockets)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._sessions.watch.release()
         await super().shutdown(sockets)
+        await asyncio.gather(*(asyncio.to_thread(each.close) for each in self._services))
         await asyncio.to_thread(self._plans.runner.close)
         await asyncio.to_thread(self._sessions.group_commit.close)

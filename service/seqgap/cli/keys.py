@@ -9,7 +9,9 @@ from seqgap.storage.keys import every
 from seqgap.storage.location import open_database
 
 
-def _scopes(_: click.Context, __: click.Parameter, value: str) -> set[str]:
+def _scopes(_: click.Context, __: click.Parameter, value: str | None) -> set[str] | None:
+    if value is None:
+        return None
     scopes = set(value.replace(",", " ").split())
     if not scopes or scopes - set(keys.SCOPES):
         raise click.BadParameter(f"choose from {','.join(keys.SCOPES)}, with commas between")
@@ -28,14 +30,34 @@ def command() -> None:
 
 
 @command.command()
-@click.option("--scopes", required=True, callback=_scopes, help="Any of read,write,results,admin.")
+@click.option("--scopes", callback=_scopes, help=f"Any of {','.join(keys.SCOPES)}.")
 @click.option("--name", callback=_name, help="Who holds it, for the audit log.")
-@click.option("--project", callback=_name, help="Confine it to this project's sessions.")
+@click.option("--project", callback=_name, help="Confine it to this project.")
+@click.option(
+    "--replaces",
+    metavar="KEY",
+    help="Continue this key (its id, or in full) as the same caller, with its settings unless "
+    "others are given. The old key works until it is revoked.",
+)
 @options.database
-def create(scopes: set[str], name: str | None, project: str | None, database: str) -> None:
+def create(
+    scopes: set[str] | None,
+    name: str | None,
+    project: str | None,
+    replaces: str | None,
+    database: str,
+) -> None:
     """Print a new key. From then on the server needs a key for every request."""
-    with open_database(database) as store:
-        key_id, secret = keys.create(store, scopes, name, project)
+    if scopes is None and replaces is None:
+        raise click.UsageError("Missing option '--scopes'.")
+    with open_database(database, create=replaces is None) as store:
+        old = None if replaces is None else keys.find(store, replaces)
+        if old is not None:
+            if project not in (None, old.project):
+                raise click.UsageError("a replacement keeps its project; leave out --project")
+            scopes, name = scopes or set(old.scopes.split(",")), name or old.name
+            project = old.project
+        key_id, secret = keys.create(store, scopes or (), name, project, old)
     click.echo(secret)
     click.echo(f"Created the key {key_id} in {store.where}. It cannot be shown again.", err=True)
 

@@ -46,6 +46,19 @@ def _origins(_: click.Context, __: click.Parameter, values: Sequence[str]) -> fr
 )
 @_setting("--cache-mb", default=512, type=click.IntRange(0), help="Memory for cached sessions.")
 @_setting(
+    "--keep-events-days",
+    default=90.0,
+    metavar="DAYS",
+    type=options.Positive(most=36_500),
+    help="How long raw events are kept after they arrive.",
+)
+@_setting(
+    "--webhook-allow",
+    multiple=True,
+    metavar="HOST",
+    help="A private or loopback host that webhooks may be sent to.",
+)
+@_setting(
     "--log-level",
     default="info",
     type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
@@ -58,6 +71,8 @@ def command(
     allowed_host: Sequence[str],
     cors_origin: frozenset[str],
     cache_mb: int,
+    keep_events_days: float,
+    webhook_allow: Sequence[str],
     log_level: str,
 ) -> None:
     """Serve the API and the dashboard."""
@@ -68,7 +83,9 @@ def command(
     from seqgap.storage.location import open_database
     from seqgap.web import PAGES
 
-    settings = Settings(_split(allowed_host), cors_origin, cache_mb << 20)
+    settings = Settings(
+        _split(allowed_host), cors_origin, cache_mb << 20, _split(webhook_allow), keep_events_days
+    )
     with server.listen(host, port) as listener, open_database(database) as store:
         keyed = store.read(keys.any_created)
         if not (

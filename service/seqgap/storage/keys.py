@@ -9,17 +9,22 @@ from seqgap.storage.tables import keys
 
 
 class KeyRow(NamedTuple):
+    """A stored key. `lineage` is None unless it replaces another; `rate` is requests a second."""
+
     id: str
     name: str | None
     scopes: str
     project: str | None
     created_at: str
     revoked_at: str | None
+    lineage: str | None = None
+    rate: float | None = None
 
 
 _c = keys.c
 _ALL = select(*(_c[name] for name in KeyRow._fields)).order_by(_c.created_at)
 _FIND = _ALL.where(_c.digest == bindparam("digest"))
+_NAMED = _ALL.where(_c.id == bindparam("id"))
 _ANY = select(_c.id).limit(1)
 _ADD = insert(keys)
 _REVOKE = (
@@ -36,6 +41,11 @@ def every(sql: Sql) -> list[KeyRow]:
 
 def find(sql: Sql, digest: str) -> KeyRow | None:
     rows = sql.run(_FIND, digest=digest)
+    return KeyRow(*rows[0]) if rows else None
+
+
+def named(sql: Sql, key_id: str) -> KeyRow | None:
+    rows = sql.run(_NAMED, id=key_id)
     return KeyRow(*rows[0]) if rows else None
 
 

@@ -91,6 +91,8 @@ keys = Table(
     Column("created_at", Exact, nullable=False),
     Column("revoked_at", Exact),
     Column("digest", Exact, nullable=False),
+    Column("lineage", Exact),
+    Column("rate", Double),
     UniqueConstraint("digest", name="keys_digest"),
 )
 
