@@ -4,6 +4,9 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 PROJECTS := pyproject.toml clients/python/pyproject.toml
 
+# Each of the tests' many servers would otherwise compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow lint validate chaos bench
 
 run: .venv/.run

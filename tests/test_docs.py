@@ -38,6 +38,7 @@ def shell(code):
     return f"__import__('subprocess').run({command!r}, check=True)\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [each for each in PAGES if examples(each)], ids=name)
 def test_examples_run(page, start_server, tmp_path):
     """In the folder of a new server, as after `seqgap serve`."""

@@ -4,10 +4,12 @@ For a longer run: FUZZ_EXAMPLES=500 FUZZ_SEED=2 pytest tests/api/test_fuzz.py --
 """
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.api import ok
@@ -22,6 +24,8 @@ CHECKS = (
     "response_schema_conformance",
     "unsupported_method",
 )
+# A webhook would have the server call whatever address the fuzzer made up.
+UNFUZZED = "^/v1/webhooks"
 LONG = "FUZZ_EXAMPLES" in os.environ
 
 
@@ -35,6 +39,7 @@ def succeeded(http):
     }
 
 
+@pytest.mark.slow
 def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_path):
     server = start_server(database=location)
     options = {
@@ -45,12 +50,13 @@ def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_
         "generation-database": "none",
         "suppress-health-check": "all",
         "request-timeout": "60",
+        "exclude-path-regex": UNFUZZED,
     }
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
     environment = clean_environment(
         SCHEMATHESIS_HOOKS="tests.support.steering", SEQGAP_URL=server.url, NO_PROXY="127.0.0.1"
     )
-    environment["PYTHONPATH"] = str(Path(__file__).parents[2])
+    environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])
     run = subprocess.run(
         [*command, *(f"--{name}={value}" for name, value in options.items())],
         cwd=tmp_path,
@@ -60,4 +66,5 @@ def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_
     assert not failures, failures[:3]
     assert run.returncode == 0, "see Schemathesis's report in the captured output"
     paths = ok(server.http.get("/openapi.json"))["paths"]
+    paths = {path: paths[path] for path in paths if not re.match(UNFUZZED, path)}
     assert {(method, path) for path in paths for method in paths[path]} <= succeeded(server.http)

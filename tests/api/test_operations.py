@@ -5,6 +5,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import api
@@ -45,6 +46,7 @@ def test_metrics_logs_and_a_cache_that_keeps_its_bound(start_server):
     assert lines[made]["status"] == 404
 
 
+@pytest.mark.slow
 def test_shutdown_releases_long_polls_and_finishes_requests(start_server):
     server = start_server()
     http, body = server.http, b'{"by_stream": {"a": [1]}}'
@@ -65,6 +67,7 @@ def test_shutdown_releases_long_polls_and_finishes_requests(start_server):
     assert ok(http.get(path))["observations"] == 1
 
 
+@pytest.mark.slow
 def test_too_much_data_at_once_is_a_429_that_passes(start_server):
     server = start_server()
     http, size = server.http, 32 << 20

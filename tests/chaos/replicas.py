@@ -10,9 +10,9 @@ from seqgap.access import keys
 from seqgap.storage.location import open_database
 from tests.chaos.reckoning import reckon
 from tests.chaos.traffic import Traffic, is_try_again
-from tests.deploy.daemons import Cluster, Nginx, until
+from tests.deploy.daemons import Cluster, Nginx
 from tests.support.api import events, ok, problem
-from tests.support.servers import Server
+from tests.support.servers import Server, until
 
 _BOTH_EVERY = 4
 _DOWN_SECONDS = 1.0

@@ -1,6 +1,9 @@
+import pytest
+
 from tests.chaos.replicas import run
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_as_replicas_and_postgres_fail():
     figures = run(rounds=2, restarts=1, seed=1)
     assert figures["replicas killed"] == 3

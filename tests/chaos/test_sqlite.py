@@ -7,9 +7,10 @@ import pytest
 
 from tests.chaos.reckoning import reckon
 from tests.chaos.traffic import Traffic, is_try_again
-from tests.deploy.daemons import until
 from tests.support.api import NEUTRAL, create, events, observe, ok, problem
+from tests.support.servers import until
 
+pytestmark = pytest.mark.slow
 linux = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 
 

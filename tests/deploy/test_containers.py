@@ -14,7 +14,10 @@ from tests.deploy.image import Image
 from tests.deploy.programs import run, serving
 from tests.support.api import create, observe, ok, problem
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the image is for Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="the image is for Linux"),
+]
 
 KUBERNETES = ROOT / "deploy" / "kubernetes"
 SERVICES = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())["services"]

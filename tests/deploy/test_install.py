@@ -12,6 +12,8 @@ from tests.deploy.programs import outside, run, serving
 from tests.support import needs
 from tests.support.api import NORMAL, create, observe, ok
 
+pytestmark = pytest.mark.slow
+
 
 class Environment:
     def __init__(self, folder):

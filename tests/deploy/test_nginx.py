@@ -11,8 +11,9 @@ import httpx
 import pytest
 
 from seqgap import limits
-from tests.deploy.daemons import NGINX_CONF, Nginx, free_port, until
+from tests.deploy.daemons import NGINX_CONF, Nginx, free_port
 from tests.support.api import JSON, NEUTRAL, create, events, observe, ok, problem
+from tests.support.servers import until
 
 
 @contextmanager

@@ -48,6 +48,7 @@ def test_the_migrations_give_the_declared_schema(database, location):
         assert compare_metadata(MigrationContext.configure(c), tables.metadata) == []
 
 
+@pytest.mark.slow
 def test_replicas_can_start_together(location, start_server):
     with ThreadPoolExecutor() as pool:
         servers = list(pool.map(lambda _: start_server(database=location), range(3)))

@@ -23,16 +23,17 @@ _TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def clean_environment(**more):
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("SEQGAP_")}
+    dropped = ("SEQGAP_", "PYTHONDONTWRITEBYTECODE")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return kept | more
 
 
-def until(condition, seconds=60):
+def until(condition, what="the condition", seconds=60):
     """Wait for `condition` to give something true, and return that."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.03)
     return found
 
 
