@@ -64,6 +64,7 @@ def test_an_unknown_plan(http, name):
     problem(http.get(f"/v1/plans/{name}"), 404, "plan_not_found")
 
 
+@pytest.mark.slow
 def test_projects_scopes_and_the_bound_on_unfinished_plans(start_server):
     server = start_server()
     with (
@@ -83,6 +84,7 @@ def test_projects_scopes_and_the_bound_on_unfinished_plans(start_server):
         assert ok(post(theirs, SLOW, "same"), 202)["id"] != first["id"]
 
 
+@pytest.mark.slow
 def test_a_plan_survives_a_restart(start_server):
     server = start_server()
     plan = until(server.http, ok(post(server.http, QUICK), 202), "running", "done")

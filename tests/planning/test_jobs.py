@@ -4,7 +4,7 @@ import asyncio
 import multiprocessing
 import os
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -13,6 +13,7 @@ from seqgap.errors import NotFound
 from seqgap.planning import jobs, runner
 from seqgap.planning.jobs import Plans
 from seqgap.sessions.transaction import Call
+from seqgap.storage import jobs as job_table
 from seqgap.storage import plans
 from seqgap.storage.location import open_database
 from tests.support.plans import NORMAL, design_of
@@ -28,10 +29,15 @@ def database(location):
 
 
 def queue(database, plan):
-    """Posted to a replica that stops before it can start the work."""
-    stopped = Plans(database)
-    stopped.runner.close()
-    return asyncio.run(stopped.create(Call(ANYONE, "request"), plan))["id"]
+    """Posted to a replica that never starts the work."""
+    return asyncio.run(Plans(database).create(Call(ANYONE, "request"), plan))["id"]
+
+
+@contextmanager
+def running(database):
+    with closing(Plans(database)) as replica:
+        replica.start()
+        yield replica
 
 
 def poll(replica, name, *statuses):
@@ -41,55 +47,62 @@ def poll(replica, name, *statuses):
     return plan
 
 
-def take(database, name, seconds):
+def take(database, seconds):
     with database.writing() as sql:
-        return plans.take(sql, name, time.time(), time.time() + seconds)
+        return job_table.take(sql, plans.JOB, "token", time.time(), time.time() + seconds)
 
 
+@pytest.mark.slow
 def test_another_replica_finishes_the_plan_of_one_that_died(database):
-    name, replica = queue(database, QUICK), Plans(database)
-    lost = take(database, name, 0.5)
-    assert take(database, name, 0.5) is None
-    with closing(replica.runner):
-        done = poll(replica, name, "done")
-        with database.writing() as sql:
-            assert not plans.renew(sql, lost, 0.5, time.time())
-            plans.fail(sql, lost, "too late")
-        assert done["simulation"] and poll(replica, name, "done") == done
+    name = queue(database, QUICK)
+    assert take(database, 0.5).name == name
+    with running(database) as replica:
+        assert poll(replica, name, "done")["simulation"]
+    assert not database.read(plans.has_job, name)
+
+
+@pytest.mark.slow
+def test_a_plan_queued_without_a_job_is_adopted_when_polled(database):
+    name = queue(database, QUICK)
+    with database.writing() as sql:
+        job_table.cancel(sql, plans.JOB, name)
+    with running(database) as replica:
+        assert poll(replica, name, "done")["simulation"]
 
 
 def test_a_plan_that_keeps_being_interrupted_fails_cleanly(database):
-    name, replica = queue(database, QUICK), Plans(database)
+    name = queue(database, QUICK)
     for _ in range(runner.ATTEMPTS):
-        take(database, name, -1)
-    with closing(replica.runner):
+        take(database, -1)
+    with running(database) as replica:
         plan = poll(replica, name, "failed")
     assert "interrupted" in plan["error"] and plan["theory"]
 
 
+@pytest.mark.slow
 def test_the_child_gives_way_is_replaced_and_ends_with_its_replica(database):
     def child_after(earlier):
         while not (new := set(multiprocessing.active_children()) - earlier):
             poll(replica, name, "running")
         return new.pop()
 
-    name, replica = queue(database, SLOW), Plans(database)
-    others = set(multiprocessing.active_children())
-    with closing(replica.runner):
+    name, others = queue(database, SLOW), set(multiprocessing.active_children())
+    with running(database) as replica:
         first = child_after(others)
         while os.getpriority(os.PRIO_PROCESS, first.pid) != 19:
             time.sleep(0.01)
         first.kill()
         child_after(others | {first})
     assert set(multiprocessing.active_children()) <= others
+    assert database.read(plans.find, name).status == "queued"
     # The kill counted as an attempt, and the orderly stop did not.
-    assert take(database, name, 1).attempt == 2
+    assert take(database, 1).attempt == 2
 
 
 def test_a_plan_that_runs_too_long_is_ended(database, monkeypatch):
     monkeypatch.setattr(runner, "MOST_SECONDS", 0.0)
-    name, replica = queue(database, SLOW), Plans(database)
-    with closing(replica.runner):
+    name = queue(database, SLOW)
+    with running(database) as replica:
         assert "fewer replications" in poll(replica, name, "failed")["error"]
 
 

@@ -7,14 +7,24 @@ from fastapi import Request, Response
 from pydantic import Field
 
 from seqgap.api import bodies
-from seqgap.api.context import call_of, context_of
+from seqgap.api.context import Context, call_of, context_of
 from seqgap.api.routing import Routes, reply
+from seqgap.planning.jobs import Plans
 from seqgap.planning.request import PlanRequest
 from seqgap.planning.results import Report
 
 routes = Routes("plans")
 
 PLAN = "/v1/plans/{plan_id}"
+
+
+@routes.service
+def plans(context: Context) -> Plans:
+    return Plans(context.database)
+
+
+def plans_of(request: Request) -> Plans:
+    return context_of(request).service(plans)
 
 
 class Plan(Report):
@@ -42,7 +52,7 @@ async def create_plan(request: Request) -> Response:
     is refused as `plan_too_large`, with the size that would fit.
     """
     data = await bodies.read_document(request, lambda document: document)
-    plan = await context_of(request).plans.create(call_of(request), data)
+    plan = await plans_of(request).create(call_of(request), data)
     return reply(plan, 202, {"Location": PLAN.format(plan_id=plan["id"])})
 
 
@@ -50,4 +60,4 @@ async def create_plan(request: Request) -> Response:
 async def get_plan(request: Request) -> Response:
     """The plan as it stands."""
     name = request.path_params["plan_id"]
-    return reply(await context_of(request).plans.find(name, call_of(request).caller))
+    return reply(await plans_of(request).find(name, call_of(request).caller))

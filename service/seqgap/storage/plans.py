@@ -1,42 +1,32 @@
-"""The plans table, which is also their queue.
-
-A replica works on a plan under a lease that it keeps renewing. When a lease runs out, any other
-may take the plan; the count of attempts then shuts the first one out.
-"""
+"""The plans table. Each unfinished plan also has a job of the kind `JOB`, named by its id."""
 
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, func, null, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from seqgap.storage.jobs import jobs
 from seqgap.storage.sql import Sql
 from seqgap.storage.tables import plans
 
+JOB = "plan"
+
 
 class PlanRow(NamedTuple):
-    """`report` is JSON, with the theory from the start. `leased_until` is in Unix seconds."""
+    """`report` is JSON, with the theory from the start."""
 
     id: str
     project: str
     created_at: str
     status: str
     progress: float
-    leased_until: float
     fingerprint: str
     error: str | None
     report: bytes
 
 
-class Job(NamedTuple):
-    id: str
-    attempt: int
-    request: bytes
-
-
 _c = plans.c
 _OPEN = or_(_c.status == "queued", _c.status == "running")
-_FREE = _OPEN & (_c.leased_until < bindparam("now"))
-_HELD = (_c.id == bindparam("which")) & (_c.attempts == bindparam("attempt")) & _OPEN
 _IN_PROJECT = _c.project == bindparam("project")
 
 _ROWS = select(*(_c[name] for name in PlanRow._fields))
@@ -46,28 +36,13 @@ _INSERT = insert(plans).on_conflict_do_nothing().returning(_c.id)
 _WAITING = select(_c.project, func.count()).where(_OPEN).group_by(_c.project)
 _OLDER = select(_c.id).where(_IN_PROJECT).order_by(_c.created_at.desc()).offset(bindparam("kept"))
 _PRUNE = delete(plans).where(_c.id.in_(_OLDER), ~_OPEN)
-_NEXT = select(_c.id).where(_FREE).order_by(_c.created_at).limit(1)
-_TAKE = (
-    update(plans)
-    .where(_c.id == bindparam("which"), _FREE)
-    .values(status="running", progress=0.0, attempts=_c.attempts + 1)
-    .values(leased_until=bindparam("until"))
-    .returning(_c.id, _c.attempts, _c.request)
-)
-_RENEW = (
-    update(plans)
-    .where(_HELD)
-    .values(progress=bindparam("share"), leased_until=bindparam("until"))
-    .returning(_c.id)
-)
-_RELEASE = (
-    update(plans)
-    .where(_HELD)
-    .values(status="queued", progress=0.0, leased_until=0.0, attempts=bindparam("counted"))
-)
-_END = update(plans).where(_HELD).values(request=null())
-_FINISH = _END.values(status="done", progress=1.0, report=bindparam("result"))
-_FAIL = _END.values(status="failed", error=bindparam("why"))
+_JOB = select(jobs.c.name).where(jobs.c.kind == JOB, jobs.c.name == bindparam("id"))
+_CHANGE = update(plans).where(_c.id == bindparam("which"), _OPEN)
+_START = _CHANGE.values(status="running", progress=0.0).returning(_c.request)
+_PROGRESS = _CHANGE.values(progress=bindparam("share"))
+_REQUEUE = _CHANGE.values(status="queued", progress=0.0)
+_FINISH = _CHANGE.values(status="done", request=null(), progress=1.0, report=bindparam("result"))
+_FAIL = _CHANGE.values(status="failed", request=null(), error=bindparam("why"))
 
 
 def find(sql: Sql, plan_id: str) -> PlanRow | None:
@@ -82,7 +57,9 @@ def created_with(sql: Sql, project: str, key: str | None) -> PlanRow | None:
 
 def add(sql: Sql, row: PlanRow, key: str | None, request: bytes | None) -> bool:
     """False, and nothing is added, if the project has a plan created with this key."""
-    return bool(sql.run(_INSERT, **row._asdict(), attempts=0, creation_key=key, request=request))
+    # Only version 0.1 reads these two columns, for its own leases.
+    unused = {"attempts": 0, "leased_until": 0.0}
+    return bool(sql.run(_INSERT, **row._asdict(), **unused, creation_key=key, request=request))
 
 
 def unfinished(sql: Sql) -> dict[str, int]:
@@ -95,30 +72,27 @@ def prune(sql: Sql, project: str, kept: int) -> None:
     sql.run(_PRUNE, project=project, kept=kept)
 
 
-def oldest_free(sql: Sql, now: float) -> str | None:
-    rows = sql.run(_NEXT, now=now)
-    return rows[0][0] if rows else None
+def has_job(sql: Sql, plan_id: str) -> bool:
+    return bool(sql.run(_JOB, id=plan_id))
 
 
-def take(sql: Sql, plan_id: str, now: float, until: float) -> Job | None:
-    """None if another replica was quicker."""
-    rows = sql.run(_TAKE, which=plan_id, now=now, until=until)
-    return Job(*rows[0]) if rows else None
+def start(sql: Sql, plan_id: str) -> bytes | None:
+    """Mark the plan as running and give its request, or None if it has ended."""
+    rows = sql.run(_START, which=plan_id)
+    return bytes(rows[0][0]) if rows else None
 
 
-def renew(sql: Sql, job: Job, share: float, until: float) -> bool:
-    """False if another replica has taken the plan."""
-    return bool(sql.run(_RENEW, which=job.id, attempt=job.attempt, share=share, until=until))
+def set_progress(sql: Sql, plan_id: str, share: float) -> None:
+    sql.run(_PROGRESS, which=plan_id, share=share)
 
 
-def release(sql: Sql, job: Job, counts: bool) -> None:
-    """Back to the queue. `counts` says whether this attempt is held against the plan."""
-    sql.run(_RELEASE, which=job.id, attempt=job.attempt, counted=job.attempt - (not counts))
+def requeue(sql: Sql, plan_id: str) -> None:
+    sql.run(_REQUEUE, which=plan_id)
 
 
-def finish(sql: Sql, job: Job, report: bytes) -> None:
-    sql.run(_FINISH, which=job.id, attempt=job.attempt, result=report)
+def finish(sql: Sql, plan_id: str, report: bytes) -> None:
+    sql.run(_FINISH, which=plan_id, result=report)
 
 
-def fail(sql: Sql, job: Job, why: str) -> None:
-    sql.run(_FAIL, which=job.id, attempt=job.attempt, why=why)
+def fail(sql: Sql, plan_id: str, why: str) -> None:
+    sql.run(_FAIL, which=plan_id, why=why)
