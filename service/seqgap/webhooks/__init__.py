@@ -1,0 +1,1 @@
+"""Webhooks: subscriptions, the outbox that is filled with each cause, and delivery."""

@@ -1,0 +1,64 @@
+"""The events that webhooks hear of, each as a blinded or an unblinded receiver may see it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
+
+from seqgap import limits
+
+EventName = Literal[
+    "session.stopped", "session.verdict", "experiment.recommendation", "experiment.warning"
+]
+EVENTS: tuple[EventName, ...] = get_args(EventName)
+# That one of these happened at all is a result, so a blinded webhook never gets them.
+RESULT_EVENTS = ("session.verdict", "experiment.recommendation")
+TEST = "webhook.test"
+
+Document = Mapping[str, Any]
+
+
+class Event(NamedTuple):
+    type: str
+    data: Document
+
+
+def of_session(
+    status: Document, verdicts: Sequence[Document], stopped: bool, blinded: bool
+) -> list[Event]:
+    """What one commit did to a session. `status` is as this receiver may see it."""
+    found = []
+    if verdicts and not blinded:
+        listed = verdicts if len(verdicts) <= limits.LISTED_VERDICTS else None
+        found.append(Event("session.verdict", {**status, "verdicts": listed}))
+    if stopped:
+        found.append(Event("session.stopped", status))
+    return found
+
+
+def of_experiment(before: Document | None, after: Document, blinded: bool) -> list[Event]:
+    """What changed between two unblinded results, whose warnings are marked `revealing` or not."""
+    warnings = _warnings(after, blinded)
+    known = {each["code"] for each in _warnings(before, blinded)} if before else ()
+    about = {name: after.get(name) for name in ("key", "name", "session", "horizon")}
+    found = [
+        Event("experiment.warning", about | {"warning": each})
+        for each in warnings
+        if each["code"] not in known
+    ]
+    earlier = before["recommendations"] if before else {}
+    changed = [
+        variant
+        for variant, recommendation in after["recommendations"].items()
+        if recommendation != earlier.get(variant, "continue")
+    ]
+    if changed and not blinded:
+        data = {**after, "warnings": warnings, "changed": changed}
+        found.append(Event("experiment.recommendation", data))
+    return found
+
+
+def _warnings(result: Document, blinded: bool) -> list[Document]:
+    return [
+        {name: value for name, value in each.items() if name != "revealing"}
+        for each in result["warnings"]
+        if not (blinded and each["revealing"])
+    ]
