@@ -26,5 +26,5 @@ def part(reply, tag, name):
 
 
 def listed(reply):
-    """The names in the table of verdicts, in order."""
-    return re.findall(r"<bdi>(.*?)</bdi>", part(reply, "section", "hypotheses"))
+    """The names in the scorecard, in order."""
+    return re.findall(r'<bdi class="id">(.*?)</bdi>', part(reply, "section", "hypotheses"))

@@ -5,13 +5,14 @@ import pytest
 from seqgap.design import parse_design
 from seqgap.web.display import words
 from seqgap.web.display.axes import Axis, spread
+from seqgap.web.display.measures import Measure
 
 
 @pytest.mark.parametrize(
     ("model", "value", "text", "sought"),
     [
         ({"type": "proportions", "alternative": 0.75}, 0.6436, "−35.6%", "−25%"),
-        ({"type": "means", "alternative": [0.98, 1.02]}, 1.00403, "+0.40%", "−2% or +2%"),
+        ({"type": "means", "alternative": [0.98, 1.02]}, 1.00403, "+0.4%", "−2% or +2%"),
         (
             {"type": "proportions", "scale": "difference", "null": -0.02, "alternative": 0},
             0.0123,
@@ -33,7 +34,7 @@ from seqgap.web.display.axes import Axis, spread
     ],
 )
 def test_an_effect_is_shown_in_its_readers_units(model, value, text, sought):
-    measure = words.Measure.of(parse_design({"model": model}).model)
+    measure = Measure.of(parse_design({"model": model}).model)
     assert (measure.text(value), measure.sought) == (text, sought)
 
 

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import expect
 
 from seqgap.access import keys
@@ -13,6 +14,8 @@ from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from tests.support.api import NEUTRAL, create, hypotheses, observe, ok
 from tests.web.reading import page_of
+
+pytestmark = pytest.mark.slow
 
 HTML = """<img src=x onerror="document.title='ran'"></svg></pre>'$(touch ran)"""
 

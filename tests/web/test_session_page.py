@@ -9,6 +9,7 @@ import pytest
 from tests.support.api import NEUTRAL, NORMAL, create, hypotheses, observe, ok
 from tests.web.reading import listed, page_of, part, shown, text
 
+LLR = {"type": "llr"}
 FIVE = [{"id": name} for name in "abcde"]
 
 
@@ -28,20 +29,20 @@ FIVE = [{"id": name} for name in "abcde"]
             "for a.",
         ),
         (
-            {"hypotheses": FIVE},
+            {"hypotheses": FIVE, "model": LLR},
             [-9] * 5,
             False,
             "Stop: the effect looked for was ruled out for all 5 hypotheses.",
         ),
         (
-            {"hypotheses": FIVE},
+            {"hypotheses": FIVE, "model": LLR},
             [9, 9, 9, 9, -9],
             False,
             "Stop: an effect was found for 4 of 5 hypotheses, and the effect looked for was ruled "
             "out for e.",
         ),
         (
-            {"hypotheses": FIVE, "model": {"type": "llr"}},
+            {"hypotheses": FIVE, "model": LLR},
             [9, -9, -9, -9, -9],
             False,
             "Stop: an effect was found for a, and the effect looked for was ruled out for 4 "
@@ -62,7 +63,7 @@ def test_the_decision_is_one_sentence(http, changes, values, close, sentence):
     ("procedure", "words"),
     [
         ({"alpha": 0.01, "beta": 0.1}, "finding is at most 1%, and the chance of wrongly ruling "),
-        ({"alpha": 0.01, "beta": 0.1}, "out any effect is at most 10%. The bounds are exact"),
+        ({"alpha": 0.01, "beta": 0.1}, "one looked for is at most 10%. The bounds are exact"),
         ({"type": "gap", "signals": 2}, "assumes that exactly 2 of the 5 effects are real"),
         ({"max_signals": 3}, "assumes that 0 to 3 of the 5 effects are real"),
         ({"min_signals": 2, "error_rate": "fdr"}, "at most 5% of the effects found are false"),
@@ -182,6 +183,8 @@ def test_the_csv_has_the_figures_of_the_api(http):
     rows = list(csv.DictReader(reply.content.decode("utf-8-sig").splitlines()))
     for row, item in zip(rows, hypotheses(http, path), strict=True):
         item |= item.pop("interval")
+        arm = item.pop("arms", {}).get("treatment", {})
+        item |= {f"treatment_{name}": value for name, value in arm.items()}
         assert {name: row[name] for name in item} == {
             name: "" if value is None else str(value) for name, value in item.items()
         }
@@ -206,22 +209,50 @@ def test_a_large_gap_test_charts_those_on_either_side_of_the_gap(http):
     design = {"procedure": {"type": "gap", "signals": 10}}
     path = create(http, hypotheses=[{"id": each} for each in names], **design)
     observe(http, path, *((name, -j / 2) for j, name in enumerate(names)))
-    charted = re.findall(r"<bdi>(.*?)</bdi>", part(http.get(page_of(path)), "section", "evidence"))
+    charted = re.findall(r"<title>(h\d+)</title></polyline>", http.get(page_of(path)).text)
     assert charted == names[6:14]
 
 
 def test_evidence_that_has_moved_is_shown_beside_that_at_the_verdict(http):
     path = create(http, decisions="per_stream")
     observe(http, path, ("a", 9), ("a", -19.5))
-    assert "−11.508.50 at verdict" in text(part(http.get(page_of(path)), "section", "hypotheses"))
+    assert "−11.508.50 at verdict" in text(part(http.get(page_of(path)), "section", "evidence"))
 
 
-def test_clearing_a_margin_is_not_called_higher(http):
-    model = {"type": "proportions", "null": 0.8, "alternative": 1}
+@pytest.mark.parametrize(
+    ("model", "rate", "headline", "word"),
+    [
+        (
+            {"null": 0.8, "alternative": 1},
+            0.27,
+            "Stop: t (−10.0%, against a margin of −20%) is within the margin.",
+            "Within the margin",
+        ),
+        (
+            {"null": 1.05, "alternative": 1},
+            0.393,
+            "Harm: the margin was not met for t (+31.0%, against a margin of +5%).",
+            "Margin not met",
+        ),
+        ({"alternative": 1.1}, 0.24, "Harm: t (−20.0%) is worse.", "Worse"),
+        ({"alternative": 0.9}, 0.24, "Stop: an effect was found for t (lower).", "Effect found"),
+        ({"alternative": 1.1}, 0.3, "Stop: a change of +10% was ruled out for t.", "Ruled out"),
+    ],
+)
+def test_harm_and_margins_are_called_by_their_names(http, model, rate, headline, word):
+    model = {"type": "proportions", **model}
     path = create(http, model=model, hypotheses=[{"id": "t", "control": "c"}])
-    rates = {"t": 0.27, "c": 0.29}
+    rates = {"t": rate, "c": 0.3}
     rows = [{"stream": name, "count": 30_000, "mean": rate} for name, rate in rates.items()]
     ok(http.post(f"{path}/summaries", json={"summaries": rows}))
     page = http.get(page_of(path))
-    assert text(part(page, "h2", "decision")).endswith("t (above the margin of −20%).")
-    assert "no effect" not in text(part(page, "section", "estimates"))
+    assert text(part(page, "h2", "decision")) == headline
+    assert word in text(part(page, "section", "hypotheses"))
+
+
+def test_after_a_stop_the_caption_says_which_data_the_figures_are_from(http):
+    path = create(http, decisions="per_stream")
+    observe(http, path, ("a", 9))
+    assert "follow the data until the whole test stops" in shown(http.get(page_of(path)))
+    observe(http, path, ("b", 9), ("b", 1), ("a", 1))
+    assert "from the 2 observations up to the stop" in shown(http.get(page_of(path)))

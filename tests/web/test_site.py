@@ -6,7 +6,6 @@ import re
 import pytest
 
 from tests.support.api import create, ok
-from tests.support.servers import Server
 from tests.web.reading import page_of, shown
 
 
@@ -57,42 +56,38 @@ def test_an_unchanged_asset_is_not_sent_again(http):
     assert http.get("/ui/static/new.css", headers={"If-None-Match": etag}).status_code == 200
 
 
-@pytest.fixture(scope="module")
-def keyed(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("keyed") / "db") as server:
-        server.key = server.create_key()
-        yield server
-
-
 def sign_in(server, headers=None, **form):
     with server.client() as http:
-        return http.post("/sign-in", data={"key": server.key, **form}, headers=headers)
+        return http.post("/sign-in", data={"key": server.keys["all"], **form}, headers=headers)
 
 
-def test_the_cookie_is_secure_behind_https_only(keyed):
+def test_the_cookie_is_secure_behind_https_only(keyed_server):
     https = {"Origin": "https://seqgap.example", "Sec-Fetch-Site": "same-origin"}
-    assert "Secure" in sign_in(keyed, https).headers["set-cookie"]
-    assert "Secure" not in sign_in(keyed).headers["set-cookie"]
+    assert "Secure" in sign_in(keyed_server, https).headers["set-cookie"]
+    assert "Secure" not in sign_in(keyed_server).headers["set-cookie"]
 
 
 @pytest.mark.parametrize(
     ("then", "location"),
     [("new", "./new"), ("?status=running", "./?status=running"), ("/other.example", "./")],
 )
-def test_signing_in_leads_only_to_a_page_of_this_server(keyed, then, location):
-    assert sign_in(keyed, then=then).headers["location"] == location
+def test_signing_in_leads_only_to_a_page_of_this_server(keyed_server, then, location):
+    assert sign_in(keyed_server, then=then).headers["location"] == location
 
 
-def test_a_key_that_cannot_read_or_a_large_body_signs_nobody_in(keyed):
-    refused = sign_in(keyed, key=keyed.create_key("write"))
+def test_a_key_that_cannot_read_or_a_large_body_signs_nobody_in(keyed_server):
+    refused = sign_in(keyed_server, key=keyed_server.keys["write"])
     assert "This key cannot read" in shown(refused, 401) and "set-cookie" not in refused.headers
-    assert sign_in(keyed, then="x" * 20_000).status_code == 413
+    assert sign_in(keyed_server, then="x" * 20_000).status_code == 413
 
 
 @pytest.mark.parametrize(
     "address", ["/sign-in", "/ui/sign-out", "/new", "/ui/example", "/ui/sessions/x/upload"]
 )
-def test_another_sites_form_cannot_post(keyed, address):
-    headers = {"Origin": "https://other.example", "Cookie": f"seqgap_key={keyed.key}"}
-    reply = keyed.http.post(address, data={"key": keyed.key}, headers=headers)
+def test_another_sites_form_cannot_post(keyed_server, address):
+    headers = {
+        "Origin": "https://other.example",
+        "Cookie": f"seqgap_key={keyed_server.keys['all']}",
+    }
+    reply = keyed_server.http.post(address, data={"key": keyed_server.keys["all"]}, headers=headers)
     assert "another site" in shown(reply, 403) and "set-cookie" not in reply.headers

@@ -1,10 +1,11 @@
 """What all pages share: templates, security headers, forms, and errors as HTML."""
 
 import asyncio
+import functools
 from collections.abc import Callable, Coroutine
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, quote, urlencode
 
 import jinja2
 from starlette.datastructures import MultiDict
@@ -15,7 +16,8 @@ from seqgap.api import bodies, problems
 from seqgap.api.access import header
 from seqgap.api.routing import Route
 from seqgap.errors import SeqgapError, Unauthenticated, invalid
-from seqgap.web.display import words
+from seqgap.web.display import outcomes, words
+from seqgap.web.display.measures import Measure
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -37,8 +39,16 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.filters.update(words.FILTERS)
-_templates.globals.update(VERDICTS=words.VERDICTS, STATUSES=words.STATUSES)
+_templates.filters.update(
+    words.FILTERS, measure=Measure.of, segment=functools.partial(quote, safe="")
+)
+_templates.globals.update(
+    VERDICTS=words.VERDICTS,
+    STATUSES=words.STATUSES,
+    HELD=words.HELD,
+    OUTCOMES=outcomes.OUTCOMES,
+    RECOMMENDATIONS=outcomes.RECOMMENDATIONS,
+)
 
 
 class Page(Route):
@@ -92,6 +102,11 @@ def is_https(request: Request) -> bool:
     """As the browser sees it: TLS ends at a proxy."""
     origin, forwarded = header(request, b"origin"), header(request, b"x-forwarded-proto")
     return (origin or forwarded or "").startswith("https")
+
+
+def address(request: Request) -> str:
+    """The server's own, for lines to copy. Behind a proxy, the page's script corrects it."""
+    return f"{'https' if is_https(request) else 'http'}://{header(request, b'host')}"
 
 
 async def render(request: Request, template: str, code: int = 200, /, **values: Any) -> Response:

@@ -1,7 +1,7 @@
 """Placing values on a chart. Places are percentages, so that charts fit any width."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 
@@ -17,6 +17,16 @@ class Axis(NamedTuple):
         low, high = ordered[0], ordered[-1]
         room = (high - low) * margin or abs(high) or 1.0
         return cls(low - room, high + room)
+
+    @classmethod
+    def reaching(
+        cls, core: Sequence[float], others: Iterable[float], reach: float, margin: float
+    ) -> "Axis":
+        """All of `core`, and `others` up to `reach` times its span beyond it."""
+        low, high = min(core), max(core)
+        room = reach * (high - low)
+        held = (min(max(each, low - room), high + room) for each in others)
+        return cls.around([low, high, *held], margin)
 
     def flipped(self) -> "Axis":
         return Axis(self.end, self.start)
@@ -36,7 +46,8 @@ class Axis(NamedTuple):
         low, high = sorted(self)
         rough = max((high - low) / most, finest)
         power = 10.0 ** math.floor(math.log10(rough))
-        step = next(power * each for each in (1, 2, 5, 10, 20) if power * each >= rough)
+        steps = (1, 2, 2.5, 5, 10, 20) if power >= 10 else (1, 2, 5, 10, 20)
+        step = next(power * each for each in steps if power * each >= rough)
         multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
         return [(self.place(each * step), label(each * step)) for each in multiples]
 

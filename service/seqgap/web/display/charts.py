@@ -1,127 +1,83 @@
-"""The geometry of the charts. The templates turn it into SVG."""
+"""The geometry of line charts. The template `charts.html` turns it into SVG."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from seqgap.web.display import words
 from seqgap.web.display.axes import Axis, spread
-from seqgap.web.display.words import Measure
 
 Chart = dict[str, Any]
 
-_LABEL_DISTANCE = 6.0
+_LABEL_DISTANCE = 6.5
 # A line may leave the chart; this far out its slope is still true enough.
 _OUTSIDE = 1_000.0
-# How many times the span that matters a scale may reach past it, to follow a line or an interval.
-_EVIDENCE_REACH, _INTERVAL_REACH = 0.6, 1.5
+# How many times the span of the boundaries a scale may reach past them, to follow a line.
+_REACH = 0.6
 
 
-class Boundaries(NamedTuple):
-    """The evidence at which a hypothesis is accepted, and rejected, at each look."""
+class Line(NamedTuple):
+    """`mark` ends the line: "rejected", "accepted" or "undecided"."""
 
-    times: list[int]
-    accept: list[float]
-    reject: list[float]
+    name: str
+    times: Sequence[float]
+    values: Sequence[float]
+    mark: str = "undecided"
 
 
-def _path(across: Axis, down: Axis, times: Sequence[int], values: Sequence[float]) -> str:
+class Boundary(NamedTuple):
+    """A dashed line. The zone beyond it is shaded upwards if `side` is 1, and downwards if −1."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+    side: int
+    tone: str
+
+
+def path(across: Axis, down: Axis, times: Sequence[float], values: Sequence[float]) -> str:
     points = zip(times, values, strict=True)
     return " ".join(f"{across.place(t)},{down.place(x, _OUTSIDE)}" for t, x in points)
 
 
-def _frame(across: Axis, down: Axis, rows: int) -> Chart:
-    return {"columns": across.ticks(6, words.compact, 1), "rows": down.ticks(rows, words.compact)}
+def stepped(times: Sequence[float], values: Sequence[float]) -> tuple[list[float], list[float]]:
+    """The corners of a line that keeps each value until the next time."""
+    return [t for t in times for _ in "ab"][1:], [x for x in values for _ in "ab"][:-1]
 
 
-def _reaching(core: Sequence[float], others: Iterable[float], reach: float, margin: float) -> Axis:
-    """All of `core`, and as much of `others` as leaves it legible."""
-    low, high = min(core), max(core)
-    room = reach * (high - low)
-    held = (min(max(each, low - room), high + room) for each in others)
-    return Axis.around([low, high, *held], margin)
+def against_boundaries(lines: Sequence[Line], boundaries: Sequence[Boundary]) -> Chart:
+    """Lines over a count of observations, on a scale that keeps the boundaries legible."""
+    across = Axis(0, max(1, *(each.times[-1] for each in lines), boundaries[0].times[-1]))
+    core = [0.0, *(value for each in boundaries for value in each.values)]
+    values = (value for each in lines for value in each.values)
+    down = Axis.reaching(core, values, _REACH, 0.12).flipped()
+    frame = {"columns": across.ticks(6, words.compact, 1), "rows": down.ticks(6, words.compact)}
+    return frame | drawn(across, down, lines, boundaries) | {"across": across}
 
 
-def evidence(series: list[dict[str, Any]], bounds: Boundaries, earliest: int | None) -> Chart:
-    """`series` is a history's. Each line ends at its verdict."""
-    paths = []
-    for each in series:
-        times, decided = each["observations"], each["decided_at"]
-        end = times.index(decided) + 1 if decided is not None else len(times)
-        paths.append((times[:end], each["weighted_llr"][:end]))
-    across = Axis(0, max(bounds.times[-1], *(times[-1] for times, _ in paths), 1))
-    values = (value for _, path in paths for value in path)
-    down = _reaching([*bounds.accept, *bounds.reject], values, _EVIDENCE_REACH, 0.12).flipped()
-    lines = [
+def drawn(across: Axis, down: Axis, lines: Sequence[Line], bounds: Sequence[Boundary]) -> Chart:
+    """The lines, each with its label's place, and the boundaries with their zones."""
+    placed: list[dict[str, Any]] = [
         {
-            "id": each["id"],
-            "verdict": each["verdict"],
+            "name": line.name,
+            "mark": line.mark,
             "style": style,
-            "points": _path(across, down, times, path),
-            "x": across.place(times[-1]),
-            "y": down.place(path[-1]),
-            "last": path[-1],
-            "off_scale": not down.holds(path[-1]),
+            "points": path(across, down, line.times, line.values),
+            "x": across.place(line.times[-1]),
+            "y": down.place(line.values[-1]),
+            "last": line.values[-1],
+            "off_scale": not down.holds(line.values[-1]),
         }
-        for style, (each, (times, path)) in enumerate(zip(series, paths, strict=True))
+        for style, line in enumerate(lines)
     ]
-    lines.sort(key=lambda line: -line["last"])
-    for line, y in zip(lines, spread([each["y"] for each in lines], _LABEL_DISTANCE), strict=True):
-        line["label_y"] = y
-    return _frame(across, down, 8) | {
-        "lines": lines,
-        "accept": _path(across, down, bounds.times, bounds.accept),
-        "reject": _path(across, down, bounds.times, bounds.reject),
-        "earliest": across.place(earliest) if earliest else None,
-    }
+    placed.sort(key=lambda line: -line["last"])
+    heights = spread([each["y"] for each in placed], _LABEL_DISTANCE)
+    for each, y in zip(placed, heights, strict=True):
+        each["label_y"] = y
+    return {"lines": placed, "boundaries": [_zone(across, down, each) for each in bounds]}
 
 
-def gap(history: Mapping[str, Any], threshold: float) -> Chart:
-    """From one of a history's `gaps`."""
-    times, gaps = history["observations"], history["gap"]
-    across, down = Axis(0, max(times[-1], 1)), Axis(1.3 * max(threshold, *gaps), 0)
-    return _frame(across, down, 4) | {
-        "rank": history["rank"],
-        "name": history["threshold"],
-        "threshold": threshold,
-        "threshold_y": down.place(threshold),
-        "now": gaps[-1],
-        "now_y": down.place(gaps[-1]),
-        "points": _path(across, down, times, gaps),
-    }
-
-
-def estimates(items: Iterable[dict[str, Any]]) -> list[Chart]:
-    """A forest plot for each kind of measure, so that only like values share an axis."""
-    groups = defaultdict(list)
-    for item in items:
-        groups[item["measure"].title, item["measure"].null].append(item)
-    return [_forest(group) for group in groups.values()]
-
-
-def _forest(items: list[dict[str, Any]]) -> Chart:
-    measure: Measure = items[0]["measure"]
-
-    def shown(values: Iterable[float | None]) -> list[float]:
-        return [measure.shown(each) for each in values if each is not None]
-
-    marks = [(each["estimate"], measure.null, *each["measure"].alternatives) for each in items]
-    ends = shown(end for each in items for end in each["interval"].values())
-    core = shown(value for mark in marks for value in mark) or [0.0]
-    axis = _reaching(core, ends, _INTERVAL_REACH, 0.06)
-
-    def place(value: float | None, otherwise: float | None = None) -> float | None:
-        return otherwise if value is None else axis.place(measure.shown(value))
-
-    rows = [
-        {
-            "item": item,
-            "x": place(item["estimate"]),
-            "lower": place(item["interval"]["lower"], 0),
-            "upper": place(item["interval"]["upper"], 100),
-            "sought": [place(each) for each in item["measure"].alternatives],
-        }
-        for item in items
-    ]
-    ticks = axis.ticks(7, measure.label)
-    return {"measure": measure, "null": place(measure.null), "ticks": ticks, "bars": rows}
+def _zone(across: Axis, down: Axis, boundary: Boundary) -> dict[str, Any]:
+    points = path(across, down, boundary.times, boundary.values)
+    first, last = (across.place(boundary.times[end]) for end in (0, -1))
+    far = 50 - boundary.side * (_OUTSIDE + 50)
+    zone = f"{first},{far} {points} {last},{far}" if boundary.side else None
+    return {"points": points, "zone": zone, "tone": boundary.tone}

@@ -1,8 +1,8 @@
 """Plain words for the API's terms, and numbers as people read them."""
 
-import math
-from datetime import datetime
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 VERDICTS = {"rejected": "Effect found", "accepted": "Ruled out", "undecided": "Undecided"}
 STATUSES = {
@@ -11,17 +11,13 @@ STATUSES = {
     "stopped": "Decided",
     "inconclusive": "Inconclusive",
 }
-_MEASURES = {
-    ("proportions", "ratio"): "Change in rate, relative to control",
-    ("proportions", "difference"): "Difference in rate from control, in percentage points",
-    ("means", "ratio"): "Change in mean, relative to control",
-    ("means", "difference"): "Difference in mean from control",
-    ("normal", None): "Mean",
-    ("bernoulli", None): "Probability",
-    ("poisson", None): "Rate of events",
-    ("exponential", None): "Rate of events",
-    ("estimate", None): "Your own estimate",
-    ("llr", None): "Mean log-likelihood ratio",
+# Why a hypothesis has no evidence yet.
+HELD = {
+    "empty_arm": "a group has no data",
+    "burn_in": "too few values yet",
+    "no_variance": "all values are alike",
+    "zero_mean": "a group’s mean is 0",
+    "skewed": "too skewed to judge yet",
 }
 
 
@@ -59,8 +55,38 @@ def evidence(value: float) -> str:
     return f"{value:,.2f}".replace("-", "−") if abs(value) < 1e3 else number(value)
 
 
-def moment(iso: str) -> str:
-    return f"{datetime.fromisoformat(iso):%Y-%m-%d %H:%M} UTC"
+def instant(when: str | datetime) -> datetime:
+    return (datetime.fromisoformat(when) if isinstance(when, str) else when).astimezone(UTC)
+
+
+def day(when: str | datetime, year: bool = True) -> str:
+    """2 Mar 2026."""
+    at = instant(when)
+    return f"{at.day} {at:%b}" + (f" {at.year}" if year else "")
+
+
+def moment(when: str | datetime) -> str:
+    return f"{day(when)}, {instant(when):%H:%M} UTC"
+
+
+def span(length: timedelta) -> str:
+    """In days from two days on, and below that in the largest unit that fits."""
+    seconds = length.total_seconds()
+    if seconds >= 2 * 86_400 or seconds % 86_400 == 0:
+        return count(seconds / 86_400, "day")
+    for size, unit in ((3_600, "hour"), (60, "minute")):
+        if seconds >= size:
+            return count(seconds / size, unit)
+    return count(seconds, "second")
+
+
+def p_value(value: float) -> str:
+    return "< 0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def listing(parts: Sequence[str]) -> str:
+    """a, b and c."""
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def shortened(text: str, most: int) -> str:
@@ -73,83 +99,19 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:].removesuffix(".") + "."
 
 
-class Measure(NamedTuple):
-    """What a model estimates. A value is shown as (value − origin) × factor, with the unit."""
-
-    title: str
-    null: float | None
-    alternatives: tuple[float, ...]
-    origin: float
-    factor: float
-    unit: str
-    signed: bool
-
-    @classmethod
-    def of(cls, model: Any) -> "Measure":
-        fields = vars(model)
-        scale, sides = fields.get("scale"), fields.get("alternative", [])
-        origin, factor, unit = 0, 1, ""
-        if scale == "ratio":
-            origin, factor, unit = 1, 100, "%"
-        elif model.type in ("proportions", "bernoulli"):
-            factor, unit = 100, " pts" if scale else "%"
-        alternatives = tuple(sides) if isinstance(sides, list) else (sides,)
-        title = _MEASURES[model.type, scale]
-        return cls(title, fields.get("null"), alternatives, origin, factor, unit, bool(scale))
-
-    def shown(self, value: float) -> float:
-        return (value - self.origin) * self.factor
-
-    def label(self, shown: float) -> str:
-        """A round value, with all its digits but none from rounding errors."""
-        return number(shown, 9 if self.origin else 14, "+" if self.signed else "") + self.unit
-
-    def text(self, value: float) -> str:
-        """To about a hundredth of the effect looked for."""
-        shown, sign, null = self.shown(value), "+" if self.signed else "", self.null
-        effect = 1.0 if null is None else min(abs(each - null) for each in self.alternatives)
-        places = max(2 - math.floor(math.log10(effect * self.factor) + 1e-9), 0)
-        if places > 8 or abs(shown) >= 1e12:
-            return number(shown, 6, sign) + self.unit
-        return f"{shown:{sign},.{places}f}{self.unit}".replace("-", "−")
-
-    def interval(self, lower: float | None, upper: float | None) -> str:
-        if lower is None:
-            return "no bounds yet" if upper is None else f"at most {self.text(upper)}"
-        if upper is None:
-            return f"at least {self.text(lower)}"
-        return f"{self.text(lower)} to {self.text(upper)}"
-
-    def direction(self, lower: float | None, upper: float | None) -> str | None:
-        """The side of the null that an interval is wholly on."""
-        if self.null is None:
-            return None
-        # Past a margin of −20%, "higher" would be read as higher than the control.
-        plain, null = self.null == self.origin, self.label(self.shown(self.null))
-        null = f"the margin of {null}" if self.signed else null
-        if lower is not None and lower >= self.null:
-            return "higher" if plain else f"above {null}"
-        if upper is not None and upper <= self.null:
-            return "lower" if plain else f"below {null}"
-        return None
-
-    @property
-    def null_name(self) -> str:
-        return (
-            "no effect" if self.null == self.origin else "margin" if self.signed else "null value"
-        )
-
-    @property
-    def sought(self) -> str:
-        if self.null is None:
-            return "your own alternative"
-        sides = " or ".join(self.label(self.shown(each)) for each in self.alternatives)
-        if self.signed and self.null == self.origin:
-            return sides
-        return f"{sides} rather than {self.label(self.shown(self.null))}"
-
-
+_FILTERS = (number, rounded, percent, evidence, day, moment, span, p_value, shortened, sentence)
 FILTERS: dict[str, Any] = {
     each.__name__: each
-    for each in (number, rounded, percent, evidence, moment, shortened, sentence)
-} | {"counted": count, "measure": Measure.of}
+    for each in (
+        number,
+        rounded,
+        percent,
+        evidence,
+        day,
+        moment,
+        span,
+        p_value,
+        shortened,
+        sentence,
+    )
+} | {"counted": count}

@@ -8,6 +8,7 @@ from fastapi import Request, Response
 from starlette.datastructures import MultiDict
 
 from seqgap.api.context import call_of, context_of
+from seqgap.api.plans import plans_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
 from seqgap.errors import Unavailable, invalid
@@ -26,7 +27,7 @@ async def estimate_duration(request: Request) -> Response:
     form, call = await read_form(request), call_of(request)._replace(key=None)
     with in_the_forms_words(form):
         wanted = await asyncio.to_thread(_plan_requests, form)
-        plans = [await context_of(request).plans.create(call, each) for each in wanted]
+        plans = [await plans_of(request).create(call, each) for each in wanted]
     deadline = time.monotonic() + _PATIENCE_SECONDS
     plans = [await _finished(request, each, deadline) for each in plans]
     warnings = dict.fromkeys(each["message"] for plan in plans for each in plan["warnings"])
@@ -72,7 +73,7 @@ async def _finished(request: Request, plan: dict[str, Any], deadline: float) -> 
         if time.monotonic() > deadline or context.sessions.watch.released:
             raise Unavailable("plan_unfinished", "the planner is busy; try again, or `seqgap plan`")
         await asyncio.sleep(_POLL_SECONDS)
-        plan = await context.plans.find(plan["id"], call_of(request).caller)
+        plan = await plans_of(request).find(plan["id"], call_of(request).caller)
     if plan["error"]:
         raise Unavailable("plan_failed", plan["error"])
     return plan

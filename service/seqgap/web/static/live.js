@@ -1,4 +1,4 @@
-// Keeps a session's page current: a long poll on the status, then the page again when it changes.
+// Keeps a page current: a long poll on the status, then the page again when it changes.
 import { parse } from "./send.js";
 
 const WAIT_SECONDS = 20;
@@ -31,31 +31,41 @@ async function get(url, headers = {}) {
   return reply;
 }
 
-/** `prepare` is given each new copy of the session's element before it is shown. */
-export async function follow(session, prepare) {
+/** Waits for a change in `api`. Gives its new ETag, and whether the page is out of date. */
+async function poll({ api, version }, etag) {
+  const reply = await get(`${api}?wait=${WAIT_SECONDS}`, etag ? { "If-None-Match": etag } : {});
+  return [reply.headers.get("ETag"), reply.ok && (await reply.json()).version !== Number(version)];
+}
+
+/**
+ * `prepare` is given each new copy of the element before it is shown. With `data-every`, the page
+ * is fetched that many seconds apart, since what it shows can change without a new version.
+ */
+export async function follow(live, prepare) {
   const notice = document.getElementById("connection");
   let etag = null;
   let heard = new Date();
-  while (session.dataset.live) {
+  while (live.dataset.live) {
+    await sleep(1000 * (live.dataset.every ?? 0));
     // Each look at the results is audited, so a tab that nobody sees takes none.
     while (document.hidden) await sleep(250);
     let pause = 1000;
     try {
-      const url = `${session.dataset.api}?wait=${WAIT_SECONDS}`;
-      const reply = await get(url, etag ? { "If-None-Match": etag } : {});
-      if (reply.ok && (await reply.json()).version !== Number(session.dataset.version)) {
+      let stale = true;
+      if (!live.dataset.every) [etag, stale] = await poll(live.dataset, etag);
+      if (stale) {
         const started = performance.now();
         const page = parse(await (await get(location.href)).text());
-        const fresh = page.getElementById("session");
+        const fresh = page.getElementById("live");
         prepare(fresh);
-        morph(session, fresh);
+        morph(live, fresh);
         document.title = page.title;
         // A page that is costly to make is asked for less often.
         pause = Math.max(pause, 3 * (performance.now() - started));
       }
-      [etag, heard, notice.textContent] = [reply.headers.get("ETag"), new Date(), ""];
+      [heard, notice.textContent] = [new Date(), ""];
     } catch (failure) {
-      const since = `This page shows the test as of ${heard.toLocaleTimeString()}.`;
+      const since = `This page is as of ${heard.toLocaleTimeString()}.`;
       if (failure.status === 401) {
         notice.textContent = `You are signed out. ${since} Reload to sign in.`;
         return;

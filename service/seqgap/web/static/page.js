@@ -1,8 +1,8 @@
+// A page that keeps itself up to date, with its buttons to print, copy, end and archive.
 import { follow } from "./live.js";
-import { say, send } from "./send.js";
+import { send } from "./send.js";
 
-const LARGEST_FILE = 32 * 2 ** 20;
-const session = document.getElementById("session");
+const live = document.getElementById("live");
 const server = new URL(document.body.dataset.root, location.href).href.slice(0, -1);
 
 /** Behind a proxy, only the browser knows the server's address. */
@@ -13,7 +13,7 @@ function readdress(part) {
   }
 }
 
-session.addEventListener("click", async ({ target: button }) => {
+live.addEventListener("click", async ({ target: button }) => {
   const { post, confirm: question } = button.dataset;
   if ("print" in button.dataset) print();
   if ("copy" in button.dataset) {
@@ -25,24 +25,9 @@ session.addEventListener("click", async ({ target: button }) => {
   }
   if (post && confirm(question)) {
     const place = document.getElementById("managed");
-    if (await send(`${session.dataset.api}/${post}`, null, place, button)) location.reload();
+    if (await send(`${live.dataset.api}/${post}`, null, place, button)) location.reload();
   }
 });
 
-session.addEventListener("submit", async (event) => {
-  const form = event.target;
-  if (form.id !== "upload") return;
-  event.preventDefault();
-  const place = document.getElementById("uploaded");
-  const [file] = form.querySelector("[type=file]").files;
-  if (file.size > LARGEST_FILE) {
-    return say(place, "The file is over 32 MiB. Gzip it, or use seqgap analyze --server.", "problem");
-  }
-  say(place, "Checking the file…");
-  const url = `${form.action}?${new URLSearchParams(new FormData(form))}`;
-  await send(url, file, place, form.querySelector("button"));
-  place.scrollIntoView({ block: "nearest" });
-});
-
-readdress(session);
-follow(session, readdress);
+readdress(live);
+follow(live, readdress);

@@ -1,0 +1,59 @@
+"""The scorecard: each comparison's estimate and interval, placed on an axis that its like share."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from seqgap.web.display.axes import Axis
+from seqgap.web.display.measures import Measure
+
+# How many times the span of the estimates an axis may reach past them, to follow an interval.
+_REACH = 1.0
+_HAZARD_TICKS = (0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100)
+
+
+def panels(items: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One panel for each kind of measure. An item needs `measure`, `estimate` and `interval`."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[item["measure"].title, item["measure"].neutral].append(item)
+    return [_panel(group) for group in groups.values()]
+
+
+def _panel(items: list[dict[str, Any]]) -> dict[str, Any]:
+    measure: Measure = items[0]["measure"]
+    logarithmic = measure.model == "survival"
+
+    def scaled(value: float) -> float:
+        return math.log(max(value, 1e-9)) if logarithmic else measure.shown(value)
+
+    def known(values: Iterable[float | None]) -> list[float]:
+        return [scaled(each) for each in values if each is not None]
+
+    core = known([measure.neutral])
+    for item in items:
+        core += known([item["estimate"], item["measure"].null, *item["measure"].alternatives])
+    ends = known(end for each in items for end in each["interval"].values())
+    axis = Axis.reaching(core or [0.0], ends, _REACH, 0.06)
+
+    def place(value: float | None, otherwise: float | None = None) -> float | None:
+        return otherwise if value is None else axis.place(scaled(value))
+
+    rows = [
+        item
+        | {
+            "x": place(item["estimate"]),
+            "lower": place(item["interval"]["lower"], 0),
+            "upper": place(item["interval"]["upper"], 100),
+            "margin": place(item["measure"].margin),
+            "sought": [
+                place(each) for each in item["measure"].alternatives if each != measure.neutral
+            ],
+        }
+        for item in items
+    ]
+    ticks = axis.ticks(5, measure.label)
+    if logarithmic:
+        ticks = [(axis.place(scaled(x)), f"{x:g}") for x in _HAZARD_TICKS if axis.holds(scaled(x))]
+    return {"measure": measure, "neutral": place(measure.neutral), "ticks": ticks, "rows": rows}
