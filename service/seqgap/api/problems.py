@@ -87,7 +87,7 @@ async def answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = report([Fault(pointer(*each["loc"]), each["msg"]) for each in error.errors()[:20]])
     if isinstance(error, ClientDisconnect):
-        error = Malformed("body_cut_short", "the connection closed before the body had arrived")
+        error = Malformed("body_cut_short", "the connection closed before the request had ended")
     if isinstance(error, SeqgapError):
         return _problem(request, status_of(error), error)
     if isinstance(error, HTTPException):

@@ -4,6 +4,7 @@ import os
 import sqlite3
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Concatenate
 from sqlalchemy import NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
+from seqgap.errors import Unavailable
 from seqgap.storage.database import (
     LOCK_SECONDS,
     Database,
@@ -72,20 +74,23 @@ class SQLite(Database):
         return Sql(self._connect(), self._compiled, lists_as_json=True)
 
     @contextmanager
-    def _alone(self) -> Iterator[None]:
-        """Keep out every other writer, in any process.
+    def _alone(self, seconds: float = threading.TIMEOUT_MAX) -> Iterator[None]:
+        """Keep out every other writer, in any process. Raises Unavailable after `seconds`.
 
         SQLite before 3.51.3 is reported to corrupt a WAL if one connection writes while another
         checkpoints. Its own lock ends before a commit's checkpoint; this one ends after.
         """
-        with self._turn:
+        deadline = time.monotonic() + seconds
+        if not self._turn.acquire(timeout=seconds):
+            raise _locked()
+        try:
             if sys.platform != "win32":
-                fcntl.flock(self._lock_file, fcntl.LOCK_EX)
-            try:
-                yield
-            finally:
-                if sys.platform != "win32":
-                    fcntl.flock(self._lock_file, fcntl.LOCK_UN)
+                _lock_file(self._lock_file, deadline)
+            yield
+        finally:
+            if sys.platform != "win32":
+                fcntl.flock(self._lock_file, fcntl.LOCK_UN)
+            self._turn.release()
 
     def read(self, query: Callable[Concatenate[Sql, P], T], /, *a: P.args, **k: P.kwargs) -> T:
         try:
@@ -108,7 +113,7 @@ class SQLite(Database):
 
     @contextmanager
     def writing(self) -> Iterator[Sql]:
-        with self._alone():
+        with self._alone(LOCK_SECONDS):
             cursor = self._writer.cursor
             try:
                 cursor.execute("BEGIN IMMEDIATE")
@@ -126,6 +131,20 @@ class SQLite(Database):
             for sql in (*self._readers, self._writer):
                 sql.cursor.connection.close()
         os.close(self._lock_file)
+
+
+def _lock_file(descriptor: int, deadline: float) -> None:
+    # flock has no time limit of its own, so it is tried until the deadline.
+    while True:
+        with suppress(BlockingIOError):
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if time.monotonic() > deadline:
+            raise _locked()
+        time.sleep(0.001)
+
+
+def _locked() -> Unavailable:
+    return unavailable(TimeoutError(f"another writer kept it locked for {LOCK_SECONDS} s"))
 
 
 def back_up(source: Path, target: Path) -> None:
