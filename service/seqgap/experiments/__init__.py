@@ -1,0 +1,1 @@
+"""Experiments: from raw events to a recommendation."""
