@@ -23,7 +23,7 @@ def run(rounds, restarts, seed, posts=25, say=lambda _: None):
     rng = random.Random(seed)
     with ExitStack() as stack:
         cluster = stack.enter_context(Cluster.running())
-        with open_database(cluster.url.replace("@", f":{cluster.password}@")) as database:
+        with open_database(cluster.address()) as database:
             _, key = keys.create(database, keys.SCOPES)
         replicas = [stack.enter_context(Server(cluster.url, env=cluster.env)) for _ in range(2)]
         nginx = stack.enter_context(Nginx.running(*(each.port for each in replicas)))

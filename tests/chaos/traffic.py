@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import httpx
 
 from seqgap_client import Client, ServerError, TransportError, WaitTimeoutError
-from tests.deploy.daemons import until
+from tests.support.servers import until
 
 MEANS = {"a": 1.0, "b": 0.0, "c": 1.0, "d": 0.0}
 _FAMILY = {

@@ -1,4 +1,4 @@
-"""nginx with the deployed configuration, and a PostgreSQL cluster, each the test's own."""
+"""nginx as deployed, a PostgreSQL cluster and PgBouncer, each the test's own."""
 
 import os
 import pwd
@@ -117,11 +117,42 @@ class Cluster(_Daemon):
         password = f"--pwfile={self._write('password', self.password)}"
         assert not self._spawn(self._bin / "initdb", *options, password, "data").wait(), self.log()
 
+    def address(self, name="postgres"):
+        """A database's URL, with the password."""
+        return f"postgresql://seqgap:{self.password}@127.0.0.1:{self.port}/{name}"
+
     def start(self):
         address = ["-h", "127.0.0.1", "-p", str(self.port)]
         ready = [self._bin / "pg_isready", "--quiet", *address]
         command = [self._bin / "postgres", "-D", "data", "-k", "", *address]
         self._start(command, lambda: not subprocess.run(ready).returncode)
+
+
+class PgBouncer(_Daemon):
+    """In transaction mode, with fewer connections to the cluster than a replica has to it."""
+
+    def __init__(self, folder, cluster):
+        super().__init__(folder)
+        self.password = cluster.password
+        users = self._write("users", f'"seqgap" "{cluster.password}"\n')
+        settings = (
+            "[databases]",
+            f"* = host=127.0.0.1 port={cluster.port}",
+            "[pgbouncer]",
+            "listen_addr = 127.0.0.1",
+            f"listen_port = {self.port}",
+            "unix_socket_dir =",
+            "auth_type = scram-sha-256",
+            f"auth_file = {users}",
+            "pool_mode = transaction",
+            "default_pool_size = 3",
+        )
+        self._conf = self._write("pgbouncer.ini", "\n".join(settings) + "\n")
+
+    address = Cluster.address
+
+    def start(self):
+        self._start([needs.program("pgbouncer"), self._conf], lambda: listening(self.port))
 
 
 def _postgres_programs():

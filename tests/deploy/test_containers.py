@@ -63,7 +63,7 @@ def test_compose_and_kubernetes_start_the_image_on_postgres(image):
     (waiter,), (server,) = POD["spec"]["initContainers"], POD["spec"]["containers"]
     with Cluster.running() as cluster:
         # The pod gets the URL with its password from the Secret.
-        secret = cluster.url.replace("@", f":{cluster.password}@")
+        secret = cluster.address()
         pod = image.options(SEQGAP_PORT="0", **{each["name"]: secret for each in server["env"]})
         with subprocess.Popen(waiter["command"], stdout=subprocess.PIPE, text=True, **pod) as init:
             try:

@@ -97,6 +97,17 @@ def test_a_locked_row_loses_no_update(database, location):
     assert database.read(sessions.versions, ["a", "b", "c"]) == {"a": 61, "b": 61}
 
 
+@pytest.mark.parametrize("holder", ["this process", "another process"])
+def test_a_write_waits_only_so_long_for_sqlites_lock(tmp_path, monkeypatch, holder):
+    monkeypatch.setattr("seqgap.storage.sqlite.LOCK_SECONDS", 0.05)
+    path = str(tmp_path / "db")
+    with open_database(path) as database, open_database(path) as other:
+        held = (database if holder == "this process" else other).writing()
+        with held, pytest.raises(Unavailable, match="busy"):
+            add(database, row("a"))
+        add(database, row("a"))
+
+
 def test_a_creation_key_is_unique_in_its_project(database):
     with database.writing() as sql:
         rows = [row("a"), row("b"), row("c", project="x")]
