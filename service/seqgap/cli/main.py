@@ -1,16 +1,25 @@
 """The entry point. Each command is imported only when it runs, to keep start-up quick."""
 
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
+from seqgap.cli import terminal
 from seqgap.errors import SeqgapError
 
 COMMANDS = ("serve", "demo", "analyze", "plan", "study", "keys", "verify", "backup")
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """Run as a program. A test runner calls `main` instead, and keeps its own streams."""
+        if not args:
+            terminal.restart_in_utf8_if_ascii()
+            terminal.prepare_output(sys.argv[1:])
+        return super().__call__(*args, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
