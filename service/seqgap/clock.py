@@ -1,6 +1,12 @@
-"""The one form of time stamp."""
+"""The present time, in the forms that are stored."""
 
+import time
 from datetime import UTC, datetime
+
+
+def microseconds() -> int:
+    """Unix time in whole microseconds."""
+    return time.time_ns() // 1000
 
 
 def now() -> str:

@@ -12,12 +12,15 @@ Each feature has a file in tests/access, so that adding a route means deciding w
 
 import json
 import re
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from seqgap.access import keys
+from seqgap.access.rates import RateLimited, Rates
 from seqgap.api.app import ROUTES
 from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
@@ -179,6 +182,27 @@ def test_a_revoked_key_ends_at_once_and_keys_stay_on(start_server):
             keys.revoke(database, key)
         problem(http.get(path), 401, "invalid_key")
     problem(server.http.get(path), 401, "key_required")
+
+
+def test_a_key_over_its_rate_is_told_when_to_return_and_others_go_on(keyed):
+    path = create(keyed.by["all"])
+    held = {"If-None-Match": keyed.by["all"].get(path).headers["etag"]}
+    with keyed.client(keyed.create_key(rate=0.001)) as slow:
+        assert slow.get(path, params={"wait": 0.01}, headers=held).status_code == 304
+        refused = slow.post(f"{path}/observations", json=api.events(("a", 1)))
+    problem(refused, 429, "rate_limited")
+    assert 900 < int(refused.headers["retry-after"]) <= 1000
+    assert ok(keyed.by["all"].get(path))["observations"] == 0
+
+
+def test_a_rate_allows_one_seconds_burst_and_then_its_average(monkeypatch):
+    rates, admitted = Rates(), []
+    for tick in [*range(129), *[10_000] * 10]:
+        monkeypatch.setattr("seqgap.access.rates.time", Mock(monotonic=lambda t=tick: t / 64))
+        with suppress(RateLimited):
+            rates.spend("key", 4)
+            admitted.append(tick)
+    assert admitted == [0, 1, 2, 3, *range(16, 129, 16), *[10_000] * 4]
 
 
 def test_a_blinded_keys_wrong_guess_at_a_summary_is_in_the_audit(keyed):

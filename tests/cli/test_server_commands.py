@@ -1,7 +1,11 @@
 """serve, demo, keys, backup and verify, as a user runs them."""
 
+import asyncio
 import gzip
 import itertools
+import json
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,9 +14,12 @@ import pytest
 from click.testing import CliRunner
 
 from seqgap import SequentialTest, simulated
+from seqgap.access.keys import Keyring
 from seqgap.cli.main import main
 from seqgap.sessions.log.verify import verify
+from seqgap.storage.location import open_database
 from tests.support import api
+from tests.support.servers import clean_environment
 
 
 def run(*arguments, code=0, **options):
@@ -25,6 +32,11 @@ def test_serve_explains_why_it_cannot_start(server, tmp_path):
     env = {"SEQGAP_DATABASE": str(tmp_path / "db")}
     assert "already in use" in run("serve", "--port", server.port, code=1, env=env).stderr
     assert "not an origin" in run("serve", "--cors-origin", "*", code=2, env=env).stderr
+    for flag in ("--allowed-host", "--webhook-allow"):
+        for host in ("*", "seqgap.internal:8000", "http://seqgap.internal"):
+            assert "never match" in run("serve", flag, host, code=2, env=env).stderr
+    for days in ("0", "nan"):
+        assert "use a number" in run("serve", "--keep-events-days", days, code=2, env=env).stderr
     env |= {"SEQGAP_HOST": "0.0.0.0", "SEQGAP_PORT": "0"}
     assert "seqgap keys create" in run("serve", code=1, env=env).stderr
 
@@ -56,6 +68,53 @@ def test_keys(location):
     assert not keys("list").stdout.rstrip().endswith("-")
     assert "no such key" in keys("revoke", "unknown", code=1).stderr
     assert "read,write,results,admin" in keys("create", "--scopes", "root", code=2).stderr
+
+
+def test_a_replacement_is_the_same_caller_with_the_same_settings(tmp_path):
+    def create(*arguments, **options):
+        return run("keys", "create", *arguments, "--database", tmp_path / "db", **options)
+
+    first = create("--scopes", "write", "--name", "site", "--project", "p", "--rate", 2.5).stdout
+    second = create("--replaces", first.strip()).stdout
+    third = create("--replaces", second.split("_")[1], "--scopes", "read", "--rate", 0).stdout
+    other = create("--scopes", "write", "--name", "site", "--project", "p").stdout
+    with open_database(str(tmp_path / "db")) as database:
+        identify = Keyring(database).identify
+        callers = [asyncio.run(identify(each.strip())) for each in (first, second, third, other)]
+    assert [each.lineage for each in callers] == [callers[0].id] * 3 + [callers[3].id]
+    assert [each[1:4] for each in callers[1:3]] == [("site", (s,), "p") for s in ("write", "read")]
+    assert [each.rate for each in callers] == [2.5, 2.5, None, None]
+    assert "2.5/s" in run("keys", "list", "--database", tmp_path / "db").stdout
+    assert "keeps its project" in create("--replaces", callers[0].id, "--project=q", code=2).stderr
+    assert "no such key" in create("--replaces", "unknown", code=1).stderr
+    assert "--scopes" in create(code=2).stderr
+
+
+LOCALES = {
+    "cp1252": {"PYTHONIOENCODING": "cp1252"},
+    "ascii": {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("locale", LOCALES)
+def test_the_commands_survive_a_locale_that_is_not_utf8(tmp_path, locale):
+    def seqgap(*arguments):
+        command, env = [sys.executable, "-m", "seqgap", *arguments], LOCALES[locale]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=clean_environment(**env), capture_output=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.decode("cp1252" if locale == "cp1252" else "utf-8")
+
+    name = "α 中𝛼"
+    seqgap("keys", "create", "--scopes", "read", "--name", name, "--database", "é.db")
+    expected = r"alpha \u4e2d\ud835\udefc" if locale == "cp1252" else name
+    assert expected in seqgap("keys", "list", "--database", "é.db")
+    plan = {"design": api.NORMAL | {"hypotheses": [{"id": name}]}, "replications": 0}
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    assert seqgap("plan", "plan.json")
+    assert json.dumps(name) in json.dumps(json.loads(seqgap("plan", "plan.json", "--json")))
 
 
 @pytest.mark.parametrize("command", [("keys", "list"), ("backup", "copy.db")])

@@ -41,7 +41,11 @@ async def admit(request: Request, scope: str, secret: str | None = None) -> Call
         check_origin(request)
     if method == "POST":
         key = header(request, b"idempotency-key")
+    # A long poll is admitted again when it wakes, but is one request.
+    counted = "seqgap.call" in request.scope
     call = request.scope["seqgap.call"] = Call(caller, request.scope["seqgap.request_id"], key)
+    if caller.rate and not counted:
+        context_of(request).rates.spend(caller.id, caller.rate)
     caller.require(scope)
     if key is not None and not _IDEMPOTENCY_KEY.fullmatch(key):
         raise invalid("/header/Idempotency-Key", "use 1 to 255 printable ASCII characters")

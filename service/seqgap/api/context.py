@@ -7,8 +7,8 @@ from typing import Any, Protocol, TypeVar
 from starlette.requests import Request
 
 from seqgap.access.keys import Keyring
+from seqgap.access.rates import Rates
 from seqgap.api.metrics import Metrics
-from seqgap.planning.jobs import Plans
 from seqgap.sessions.service import SessionService
 from seqgap.sessions.transaction import Call
 from seqgap.storage.database import Database
@@ -41,9 +41,8 @@ class Settings:
 class Context:
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
-        self.keyring = Keyring(database)
+        self.keyring, self.rates = Keyring(database), Rates()
         self.sessions = SessionService(database, settings.cache_bytes)
-        self.plans = Plans(database)
         self.metrics = Metrics(self.sessions)
         self._services: dict[Callable[[Context], Service], Any] = {}
 

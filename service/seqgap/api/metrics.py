@@ -53,7 +53,7 @@ class Metrics(Collector):
             ),
             ("body_bytes", "Request bodies in memory.", self.body_bytes),
             ("long_polls", "Status requests held open.", len(sessions.watch)),
-            ("cached_sessions", "SessionService in memory.", len(sessions.cache)),
+            ("cached_sessions", "Sessions in memory.", len(sessions.cache)),
             ("cache_bytes", "Estimated size of the sessions in memory.", sessions.cache.bytes),
         ):
             yield GaugeMetricFamily(f"seqgap_{name}", meaning, value)

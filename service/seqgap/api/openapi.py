@@ -16,16 +16,16 @@ _DESCRIPTION = (
     "send one as `Authorization: Bearer KEY`."
 )
 _ERRORS = {
-    400: "The body is not JSON.",
+    400: "The body is not JSON, or not valid gzip.",
     401: "A valid key is needed.",
     403: "The key lacks the scope, or the Host or Origin is not allowed.",
     404: "It does not exist, or not for this key.",
     408: "The body stopped arriving.",
-    409: "It conflicts with the session's state.",
-    413: "The body is over 32 MiB.",
-    415: "The content type is not application/json.",
+    409: "It conflicts with the present state.",
+    413: "The body is over 32 MiB, once decompressed.",
+    415: "The content type is not application/json, or the encoding is not gzip.",
     422: "The content is invalid, or the Idempotency-Key was used for another request.",
-    429: "The server is overloaded. Repeat the request after Retry-After.",
+    429: "The server is overloaded, or the key is over its rate. Repeat it after Retry-After.",
     503: "The database is unavailable. Repeat the request after Retry-After.",
 }
 _IDEMPOTENCY_KEY = {

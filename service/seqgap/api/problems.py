@@ -1,15 +1,17 @@
 """Errors as problem documents (RFC 9457)."""
 
 import json
+import string
 from http import HTTPStatus
+from urllib.parse import quote
 
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
-from starlette.routing import Match
 
 from seqgap import errors
+from seqgap.access.rates import RateLimited
 from seqgap.errors import Fault, InvalidInput, SeqgapError, pointer
 from seqgap.schema import report
 
@@ -88,6 +90,8 @@ async def answer(request: Request, error: Exception) -> Response:
         error = report([Fault(pointer(*each["loc"]), each["msg"]) for each in error.errors()[:20]])
     if isinstance(error, ClientDisconnect):
         error = Malformed("body_cut_short", "the connection closed before the request had ended")
+    if isinstance(error, RateLimited):
+        return _problem(request, 429, error, {"Retry-After": str(error.retry_after)})
     if isinstance(error, SeqgapError):
         return _problem(request, status_of(error), error)
     if isinstance(error, HTTPException):
@@ -96,14 +100,36 @@ async def answer(request: Request, error: Exception) -> Response:
     return _problem(request, 500, SeqgapError("internal_error", detail))
 
 
+def _methods(request: Request, path: str) -> set[str]:
+    return {each.method for each in request.app.routes if each.path_regex.match(path)}
+
+
+def _without_stray_slash(request: Request) -> str | None:
+    """Where the route is, if only a trailing slash is missing or too many.
+
+    The reference is relative, so it keeps the scheme and any prefix that a proxy has taken off.
+    """
+    path: str = request.scope["path"]
+    trimmed = path.rstrip("/")
+    slashes = len(path) - len(trimmed)
+    if not (trimmed and _methods(request, trimmed if slashes else f"{path}/")):
+        return None
+    name = quote(trimmed.rpartition("/")[2])
+    query = quote(request.scope["query_string"], safe=string.punctuation.replace("#", ""))
+    location = "../" * slashes + name if slashes else f"{name}/"
+    return f"{location}?{query}" if query else location
+
+
 def _routing_problem(request: Request, error: HTTPException) -> Response:
     if error.status_code == 404:
+        if location := _without_stray_slash(request):
+            return Response(None, 307, {"Location": location})
         return _problem(
             request, 404, SeqgapError("route_not_found", "there is no such route; see /docs")
         )
     if error.status_code != 405:
         return _problem(request, error.status_code, InvalidInput("bad_request", error.detail))
-    routes = [each for each in request.app.routes if each.matches(request.scope)[0] != Match.NONE]
-    allowed = ", ".join(sorted({each.method for each in routes}))
+    methods = _methods(request, request.scope["path"])
+    allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
     refusal = SeqgapError("method_not_allowed", f"this route takes only {allowed}")
     return _problem(request, 405, refusal, {"Allow": allowed})

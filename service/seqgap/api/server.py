@@ -50,7 +50,7 @@ def url_of(listener: socket.socket) -> str:
 class Server(uvicorn.Server):
     def __init__(self, context: Context, log: Log, pages: Sequence[Route] = ()) -> None:
         super().__init__(uvicorn.Config(create_app(context, log, pages), **UVICORN_OPTIONS))
-        self._sessions, self._plans = context.sessions, context.plans
+        self._sessions = context.sessions
         self._services = [context.service(build) for build in SERVICES]
 
     def run_on(self, listener: socket.socket) -> None:
@@ -72,5 +72,4 @@ class Server(uvicorn.Server):
         self._sessions.watch.release()
         await super().shutdown(sockets)
         await asyncio.gather(*(asyncio.to_thread(each.close) for each in self._services))
-        await asyncio.to_thread(self._plans.runner.close)
         await asyncio.to_thread(self._sessions.group_commit.close)

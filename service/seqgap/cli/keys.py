@@ -34,6 +34,11 @@ def command() -> None:
 @click.option("--name", callback=_name, help="Who holds it, for the audit log.")
 @click.option("--project", callback=_name, help="Confine it to this project.")
 @click.option(
+    "--rate",
+    type=options.Positive(most=1_000_000, or_zero=True),
+    help="The most requests a second, on each replica. 0, the default, is no limit.",
+)
+@click.option(
     "--replaces",
     metavar="KEY",
     help="Continue this key (its id, or in full) as the same caller, with its settings unless "
@@ -44,6 +49,7 @@ def create(
     scopes: set[str] | None,
     name: str | None,
     project: str | None,
+    rate: float | None,
     replaces: str | None,
     database: str,
 ) -> None:
@@ -56,8 +62,8 @@ def create(
             if project not in (None, old.project):
                 raise click.UsageError("a replacement keeps its project; leave out --project")
             scopes, name = scopes or set(old.scopes.split(",")), name or old.name
-            project = old.project
-        key_id, secret = keys.create(store, scopes or (), name, project, old)
+            project, rate = old.project, old.rate if rate is None else rate
+        key_id, secret = keys.create(store, scopes or (), name, project, old, rate or None)
     click.echo(secret)
     click.echo(f"Created the key {key_id} in {store.where}. It cannot be shown again.", err=True)
 
@@ -68,10 +74,13 @@ def list_keys(database: str) -> None:
     """Show each key's id and rights, never the key."""
     with open_database(database, create=False) as store:
         found = store.read(every)
-    rows = [("id", "name", "scopes", "project", "created", "revoked")]
+    rows = [("id", "name", "scopes", "project", "created", "revoked", "rate", "continues")]
     for key in found:
         dates = (key.created_at[:10], (key.revoked_at or "-")[:10])
-        rows.append((key.id, key.name or "-", key.scopes, key.project or "-", *dates))
+        more = (f"{key.rate:g}/s" if key.rate else "-", key.lineage or "-")
+        rows.append((key.id, key.name or "-", key.scopes, key.project or "-", *dates, *more))
+    if not any(key.rate or key.lineage for key in found):
+        rows = [row[:-2] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -6,17 +6,17 @@ import click
 
 
 class Positive(click.types.FloatParamType):
-    """A number above 0 and at most `most`. Unlike `click.FloatRange`, it refuses NaN."""
+    """A number from a millionth to `most`. Unlike `click.FloatRange`, it refuses NaN."""
 
-    def __init__(self, most: float) -> None:
-        self._most = most
+    def __init__(self, most: float, or_zero: bool = False) -> None:
+        self._most, self._or_zero = most, or_zero
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
         number: float = super().convert(value, param, ctx)
-        if not 0 < number <= self._most:
-            self.fail(f"use a number above 0 and at most {self._most:,}", param, ctx)
+        if not (1e-6 <= number <= self._most or (self._or_zero and number == 0)):
+            self.fail(f"use a number from 0.000001 to {self._most:,}", param, ctx)
         return number
 
 
@@ -27,5 +27,5 @@ database = click.option(
     envvar="SEQGAP_DATABASE",
     show_default=True,
     show_envvar=True,
-    help="An SQLite file, or postgresql://user:password@host/database.",
+    help="An SQLite file, postgresql://user:password@host/database, or libpq's keywords.",
 )

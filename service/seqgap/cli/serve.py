@@ -13,6 +13,8 @@ from seqgap.cli import options
 
 _Command = Callable[..., None]
 
+_log = logging.getLogger("seqgap.serve")
+
 
 def _setting(flag: str, **how: Any) -> Callable[[_Command], _Command]:
     variable = "SEQGAP_" + flag.removeprefix("--").replace("-", "_").upper()
@@ -24,11 +26,21 @@ def _split(values: Sequence[str]) -> frozenset[str]:
 
 
 def _origins(_: click.Context, __: click.Parameter, values: Sequence[str]) -> frozenset[str]:
-    origins = frozenset(each.removesuffix("/") for each in _split(values))
+    # A browser leaves out the scheme's default port.
+    written = (each.removesuffix("/") for each in _split(values))
+    origins = frozenset(re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", o) for o in written)
     for origin in origins:
         if not re.fullmatch(r"https?://[^/*]+", origin):
             raise click.BadParameter(f"{origin!r} is not an origin, such as https://example.org")
     return origins
+
+
+def _hosts(_: click.Context, __: click.Parameter, values: Sequence[str]) -> frozenset[str]:
+    hosts = frozenset(each.strip("[]") for each in _split(values))
+    for host in hosts:
+        if not re.fullmatch(r"[\w.-]+|[\da-f.]*(:[\da-f.]*){2,}", host):
+            raise click.BadParameter(f"{host!r} would never match; give a name or address alone")
+    return hosts
 
 
 @click.command()
@@ -36,7 +48,13 @@ def _origins(_: click.Context, __: click.Parameter, values: Sequence[str]) -> fr
 @_setting("--port", default=8000, type=click.IntRange(0, 65535), help="0 takes a free port.")
 @options.database
 @_setting("--allow-no-keys", is_flag=True, help="Serve other machines although there is no key.")
-@_setting("--allowed-host", multiple=True, metavar="NAME", help="A name to answer to without keys.")
+@_setting(
+    "--allowed-host",
+    multiple=True,
+    metavar="NAME",
+    callback=_hosts,
+    help="A name to answer to without keys.",
+)
 @_setting(
     "--cors-origin",
     multiple=True,
@@ -56,6 +74,7 @@ def _origins(_: click.Context, __: click.Parameter, values: Sequence[str]) -> fr
     "--webhook-allow",
     multiple=True,
     metavar="HOST",
+    callback=_hosts,
     help="A private or loopback host that webhooks may be sent to.",
 )
 @_setting(
@@ -68,11 +87,11 @@ def command(
     port: int,
     database: str,
     allow_no_keys: bool,
-    allowed_host: Sequence[str],
+    allowed_host: frozenset[str],
     cors_origin: frozenset[str],
     cache_mb: int,
     keep_events_days: float,
-    webhook_allow: Sequence[str],
+    webhook_allow: frozenset[str],
     log_level: str,
 ) -> None:
     """Serve the API and the dashboard."""
@@ -83,19 +102,21 @@ def command(
     from seqgap.storage.location import open_database
     from seqgap.web import PAGES
 
-    settings = Settings(
-        _split(allowed_host), cors_origin, cache_mb << 20, _split(webhook_allow), keep_events_days
-    )
+    settings = Settings(allowed_host, cors_origin, cache_mb << 20, webhook_allow, keep_events_days)
     with server.listen(host, port) as listener, open_database(database) as store:
         keyed = store.read(keys.any_created)
-        if not (
-            keyed or allow_no_keys or ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        ):
+        local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+        if not (keyed or allow_no_keys or local):
             raise click.ClickException(
                 f"with no keys, anyone who reaches {host} could read and change every session. "
                 "Create one with `seqgap keys create`, or pass --allow-no-keys."
             )
         with closing(Log(logging.getLevelNamesMapping()[log_level.upper()])) as log:
+            # Not errors, or creating the first key would keep a server from restarting.
+            if allow_no_keys and (keyed or local):
+                _log.warning("--allow-no-keys has no effect with keys, or on loopback")
+            if allowed_host and keyed:
+                _log.warning("--allowed-host has no effect with keys")
             running = server.Server(Context(store, settings), log, PAGES)
             access = "keys required" if keyed else "no keys"
             click.echo(f"seqgap is serving {server.url_of(listener)} ({store.where}, {access})")
