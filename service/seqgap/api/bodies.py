@@ -11,19 +11,19 @@ import msgspec
 from starlette.requests import ClientDisconnect, Request
 
 from seqgap import limits
+from seqgap.api import json_size
 from seqgap.api.access import header
 from seqgap.api.compression import decoder_for
 from seqgap.api.context import context_of
 from seqgap.api.problems import Malformed, TooLarge, TooSlow, WrongMediaType
-from seqgap.errors import Overloaded, invalid
+from seqgap.errors import Overloaded
 from seqgap.schema import unique_fields
 
 T = TypeVar("T")
 
 _ALL_BODIES_BYTES = 8 * limits.BODY_BYTES
 _STALL_SECONDS = 60
-# Each comma or bracket can cost an object of many times its size. The largest design has fewer.
-_MOST_PARTS = 2_500_000
+_QUEUE_SECONDS = 30
 _SMALL_BYTES = 16 << 10
 # Large documents are parsed one at a time, which bounds the memory that they take.
 _parsing = asyncio.Lock()
@@ -66,7 +66,7 @@ def _counted(request: Request, chunk: bytes) -> bytes:
     if size > limits.BODY_BYTES:
         raise _too_large()
     if metrics.body_bytes > _ALL_BODIES_BYTES and size > _SMALL_BYTES:
-        raise Overloaded("overloaded", "too much data is waiting; repeat this request shortly")
+        raise _overloaded()
     return chunk
 
 
@@ -94,6 +94,10 @@ async def _more(request: Request) -> Any:
             return await request.receive()
     except TimeoutError:
         raise TooSlow("body_stalled", "the body stopped arriving; send the request again") from None
+
+
+def _overloaded() -> Overloaded:
+    return Overloaded("overloaded", "too much data is waiting; repeat this request shortly")
 
 
 def _too_large() -> TooLarge:
@@ -124,18 +128,35 @@ async def read_document(request: Request, parse: Callable[[Any], T]) -> T:
     body = await read_json_bytes(request)
     if len(body) <= _SMALL_BYTES:
         return parse(load(body))
-    async with _parsing:
-        return await asyncio.to_thread(lambda: parse(load(body)))
+    return await in_turn(lambda: parse(load(body)))
+
+
+async def in_turn(parse: Callable[[], T]) -> T:
+    """Parse a large body in a thread, once those before it are done, or raise Overloaded."""
+    try:
+        async with asyncio.timeout(_QUEUE_SECONDS):
+            await _parsing.acquire()
+    except TimeoutError:
+        raise _overloaded() from None
+    try:
+        return await asyncio.to_thread(parse)
+    finally:
+        _parsing.release()
 
 
 def load(body: bytes) -> Any:
     """NaN and Infinity are let through, for the schema to refuse by their field's name."""
-    if len(body) > _MOST_PARTS and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_PARTS:
-        raise invalid("", "the body has too many parts; split it into several requests")
+    json_size.check(body)
     try:
-        return json.loads(body.decode(), object_pairs_hook=unique_fields, parse_int=_integer)
+        return json.loads(body.decode(), object_pairs_hook=_object, parse_int=_integer)
     except (ValueError, RecursionError) as error:
         raise malformed(error) from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > json_size.MOST_ITEMS:
+        raise json_size.too_many_parts()
+    return unique_fields(pairs)
 
 
 def _integer(text: str) -> int | float:
