@@ -76,17 +76,23 @@ class _Daemon:
 
 
 class Nginx(_Daemon):
-    """deploy/nginx.conf with only its addresses and its folder changed."""
+    """deploy/nginx.conf with only its addresses and its folder changed, and perhaps a prefix."""
 
-    def __init__(self, folder, first_port, second_port):
+    def __init__(self, folder, first_port, second_port, prefix=None):
         super().__init__(folder)
         self.url, text = f"http://127.0.0.1:{self.port}", NGINX_CONF.read_text()
-        for deployed, here in {
+        changes = {
             "/tmp/": f"{self.folder}/",
             "listen 8080": f"listen 127.0.0.1:{self.port}",
             "replica-1:8000": f"127.0.0.1:{first_port}",
             "replica-2:8000": f"127.0.0.1:{second_port}",
-        }.items():
+        }
+        if prefix:
+            changes["location / {"] = f"location {prefix}/ {{"
+            changes["proxy_pass http://replicas;"] = (
+                f"proxy_pass http://replicas/; proxy_set_header X-Forwarded-Prefix {prefix};"
+            )
+        for deployed, here in changes.items():
             assert deployed in text, deployed
             text = text.replace(deployed, here)
         self._conf = self._write("nginx.conf", text)

@@ -12,7 +12,7 @@ import pytest
 
 from seqgap import limits
 from tests.deploy.daemons import NGINX_CONF, Nginx, free_port
-from tests.support.api import JSON, NEUTRAL, create, events, observe, ok, problem
+from tests.support.api import JSON, NEUTRAL, NORMAL, create, events, observe, ok, problem
 from tests.support.servers import until
 
 
@@ -112,6 +112,18 @@ def test_a_page_may_post_to_its_own_origin_only(front):
     close, own = f"{create(front)}/close", str(front.base_url).rstrip("/")
     problem(front.post(close, headers={"Origin": "http://127.0.0.1"}), 403, "origin_not_allowed")
     ok(front.post(close, headers={"Origin": own}))
+
+
+def test_locations_and_redirects_keep_a_prefix(server):
+    with proxy(server.port, server.port, "/tools/seqgap") as (nginx, http):
+        base = f"{nginx.url}/tools/seqgap"
+        created = http.post(f"{base}/v1/sessions/", json=NORMAL, follow_redirects=True)
+        url = created.url.join(created.headers["location"])
+        assert url == f"{base}/v1/sessions/{ok(created, 201)['id']}"
+        found = http.get(f"{url}/hypotheses/?limit=1", follow_redirects=True)
+        assert found.url == f"{url}/hypotheses?limit=1" and len(ok(found)["items"]) == 1
+        assert http.head(url).headers["etag"] == http.get(url).headers["etag"]
+        assert ok(http.get(f"{base}/openapi.json"))["servers"] == [{"url": "/tools/seqgap"}]
 
 
 def test_headers_reach_the_replica(fakes):

@@ -32,6 +32,7 @@ def create_app(context: Context, log: Log, pages: Sequence[Route] = ()) -> ASGIA
     api = FastAPI(
         routes=list(routes),
         openapi_url=None,
+        redirect_slashes=False,
         exception_handlers=dict.fromkeys((*problems.EXPECTED, Exception), problems.answer),
         # FastAPI would otherwise export errors, which may quote data, if OTEL_* variables are set.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},

@@ -15,11 +15,26 @@ from seqgap.api.logs import Log, failure
 from seqgap.api.routing import Route
 
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+_PREFIX = re.compile(rb"((?:/[\w~%-][\w.~%-]*)+)/?")
 _ROUTINE = frozenset({"/healthz", "/readyz", "/metrics"})
 _HEADERS = ((b"x-content-type-options", b"nosniff"), (b"cache-control", b"private, no-cache"))
 
 
+def prefix_of(scope: Scope) -> str:
+    """The path under which a proxy serves this server, or "" if it names no plausible one."""
+    found = _PREFIX.fullmatch(scope["seqgap.headers"].get(b"x-forwarded-prefix", b""))
+    return found[1].decode() if found else ""
+
+
+def _prefix_location(headers: list[tuple[bytes, bytes]], prefix: bytes) -> None:
+    for index, (name, value) in enumerate(headers):
+        if name == b"location" and value.startswith(b"/"):
+            headers[index] = name, prefix + value
+
+
 class Middleware:
+    """The ASGI layer around the routes. It answers any error that escapes them."""
+
     def __init__(self, app: ASGIApp, routes: Sequence[Route], context: Context, log: Log) -> None:
         self._app, self._context, self._log = app, context, log
         self._direct = [(each, each.get_route_handler()) for each in routes if each.direct]
@@ -28,7 +43,10 @@ class Middleware:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, status, error = time.perf_counter(), 0, None
+        started, status, error, method = time.perf_counter(), 0, None, scope["method"]
+        if method == "HEAD":
+            # uvicorn still sees HEAD in its own copy, and leaves out the body.
+            scope = {**scope, "method": "GET"}
         scope["seqgap.context"] = self._context
         scope["seqgap.headers"] = headers = dict(scope["headers"])
         given = headers.get(b"x-request-id")
@@ -43,6 +61,8 @@ class Middleware:
                 status = message["status"]
                 own = (b"x-request-id", request_id.encode())
                 message["headers"] = [*message["headers"], own, *_HEADERS]
+                if b"x-forwarded-prefix" in headers:
+                    _prefix_location(message["headers"], prefix_of(scope).encode())
             await send(message)
 
         try:
@@ -56,7 +76,7 @@ class Middleware:
                 await response(scope, receive, stamped)
         finally:
             self._context.metrics.body_bytes -= scope.get("seqgap.body_bytes", 0)
-        self._note(scope, status, time.perf_counter() - started, error)
+        self._note(scope, method, status, time.perf_counter() - started, error)
 
     async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
         for route, handler in self._direct:
@@ -68,10 +88,10 @@ class Middleware:
         await self._app(scope, receive, send)
 
     def _note(
-        self, scope: Scope, status: int, seconds: float, error: dict[str, str] | None
+        self, scope: Scope, method: str, status: int, seconds: float, error: dict[str, str] | None
     ) -> None:
-        route, method = scope.get("route"), scope["method"]
-        if route is not None and method == route.method:
+        route = scope.get("route")
+        if route is not None and scope["method"] == route.method:
             self._context.metrics.answered(method, route.path, status, seconds)
         else:
             self._context.metrics.answered("", "", status, seconds)

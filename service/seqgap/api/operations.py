@@ -6,6 +6,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from seqgap.api import replies
 from seqgap.api.context import call_of, context_of
+from seqgap.api.middleware import prefix_of
 from seqgap.api.routing import Routes, reply
 from seqgap.errors import Forbidden, Unavailable
 from seqgap.storage import keys
@@ -41,4 +42,5 @@ async def get_metrics(request: Request) -> Response:
 
 @routes.get("/openapi.json", "public", include_in_schema=False)
 async def get_openapi(request: Request) -> Response:
-    return reply(request.app.openapi())
+    prefix = prefix_of(request.scope)
+    return reply(request.app.openapi() | ({"servers": [{"url": prefix}]} if prefix else {}))
