@@ -61,7 +61,7 @@ class Page(Route):
             try:
                 return await handler(request)
             except Unauthenticated as error:
-                here = f"{request.url.path[1:]}?{request.url.query}".removesuffix("?")
+                here = f"{quote(request.scope['path'][1:])}?{request.url.query}".removesuffix("?")
                 refused = error.code == "invalid_key"
                 return await ask_for_key(
                     request,

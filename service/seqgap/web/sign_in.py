@@ -14,7 +14,7 @@ from seqgap.web.pages import ask_for_key, is_https, read_form, redirect
 
 routes = Routes()
 
-_OWN_PAGE = re.compile(r"(new|sessions/[0-9a-f]{32})?(\?[\w=&%+.~-]*)?", re.ASCII)
+_OWN_PAGE = re.compile(r"([a-z-]+|(sessions|experiments)/[\w%.~-]+)?(\?[\w=&%+.~-]*)?", re.ASCII)
 _LONGEST_FORM = 16 << 10
 
 

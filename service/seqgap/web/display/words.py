@@ -100,18 +100,4 @@ def sentence(text: str) -> str:
 
 
 _FILTERS = (number, rounded, percent, evidence, day, moment, span, p_value, shortened, sentence)
-FILTERS: dict[str, Any] = {
-    each.__name__: each
-    for each in (
-        number,
-        rounded,
-        percent,
-        evidence,
-        day,
-        moment,
-        span,
-        p_value,
-        shortened,
-        sentence,
-    )
-} | {"counted": count}
+FILTERS: dict[str, Any] = {each.__name__: each for each in _FILTERS} | {"counted": count}

@@ -12,8 +12,9 @@ from seqgap.api.plans import plans_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
 from seqgap.errors import Unavailable, invalid
+from seqgap.web.forms import in_the_forms_words, needed, number
 from seqgap.web.pages import read_form, render
-from seqgap.web.sessions.form import design_document, in_the_forms_words, needed, number
+from seqgap.web.sessions.form import LABELS, design_document
 
 routes = Routes()
 
@@ -25,7 +26,7 @@ _POLL_SECONDS, _PATIENCE_SECONDS = 0.1, 45
 @routes.post("/ui/duration", "write")
 async def estimate_duration(request: Request) -> Response:
     form, call = await read_form(request), call_of(request)._replace(key=None)
-    with in_the_forms_words(form):
+    with in_the_forms_words(form, LABELS):
         wanted = await asyncio.to_thread(_plan_requests, form)
         plans = [await plans_of(request).create(call, each) for each in wanted]
     deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -43,7 +44,7 @@ def _plan_requests(form: MultiDict) -> list[dict[str, Any]]:
     plan = {"design": document, "truth": truth, "replications": runs}
     if (daily := number(form.get("daily", ""), "/observations_per_day")) is not None:
         plan["observations_per_day"] = float(daily)
-    if design.procedure.type == "gap" or design.procedure.min_signals:
+    if design.procedure.type == "gap" or getattr(design.procedure, "min_signals", 0):
         return [plan]
     return [plan, plan | {"truth": truth | {"signals": []}}]
 

@@ -1,18 +1,13 @@
-"""The form for a new test, turned into a design. Errors name fields as the form does."""
+"""The form for a new session, turned into a design."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
 from starlette.datastructures import MultiDict
 
-from seqgap.api import bodies
-from seqgap.api.problems import Malformed
-from seqgap.errors import Fault, InvalidInput, invalid
+from seqgap.errors import invalid
+from seqgap.web.forms import needed, number, pasted, rows, share
 
-_NUMBER = re.compile(r"[-+]?(\d{1,60}\.?\d{0,60}|\.\d{1,60})([eE][-+]?\d{1,2})?", re.ASCII)
 # For each choice of measure: the model, and whether its figures are typed as percentages.
 _MODELS: dict[str, tuple[dict[str, str], bool]] = {
     "rate_ratio": ({"type": "proportions"}, True),
@@ -26,7 +21,7 @@ _MODELS: dict[str, tuple[dict[str, str], bool]] = {
     },
 }
 # The last part of a pointer, and the label of the field that it comes from.
-_LABELS = {
+LABELS = {
     "name": "Name",
     "id": "Name",
     "weight": "Weight",
@@ -41,6 +36,7 @@ _LABELS = {
     "max_signals": "At most",
     "min_observations": "No verdict before",
     "max_observations": "End at",
+    "max_looks": "Number of looks",
     "error_rate": "Errors to control",
     "hypotheses": "Hypotheses",
     "baseline_rate": "Control’s rate",
@@ -51,61 +47,40 @@ _LABELS = {
 }
 
 
-def number(text: str, at: str, percent: bool = False) -> Decimal | None:
-    """None if blank. Decimal, so that 7% more than 1 is 1.07 to the last digit."""
-    if not (text := text.strip()):
-        return None
-    if not _NUMBER.fullmatch(text):
-        raise invalid(at, "give a number, such as 2.5")
-    return Decimal(text) / (100 if percent else 1)
-
-
-def needed(text: str, at: str, percent: bool = False) -> Decimal:
-    if (value := number(text, at, percent)) is None:
-        raise invalid(at, "fill this in")
-    return value
-
-
 def _whole(form: MultiDict, name: str) -> dict[str, int]:
     if (value := number(form.get(name, ""), f"/{name}")) is not None and value != int(value):
         raise invalid(f"/{name}", "give a whole number")
     return {} if value is None else {name: int(value)}
 
 
-def is_pasted(form: MultiDict) -> bool:
-    return bool(form.get("design", "").strip())
-
-
 def design_document(form: MultiDict) -> Any:
     """As the API takes it, and not yet checked."""
-    if is_pasted(form):
-        return bodies.load(form["design"].encode())
+    if (document := pasted(form)) is not None:
+        return document
     model = _model(form, form.get("effect", ""), form.get("direction", ""), "/model")
     return {
         "name": form.get("name", "").strip() or None,
         "procedure": _procedure(form),
         "sampling": form.get("sampling", "as_arrived"),
-        "decisions": form.get("decisions", "joint"),
+        "decisions": form.get("decisions", "per_stream"),
         **_whole(form, "min_observations"),
         **_whole(form, "max_observations"),
+        **_whole(form, "max_looks"),
         "model": model,
         "hypotheses": _hypotheses(form, model),
     }
 
 
 def _procedure(form: MultiDict) -> dict[str, Any]:
-    def level(name: str) -> dict[str, float]:
-        if not 0 < (value := needed(form.get(name, ""), f"/{name}", percent=True)) < 1:
-            raise invalid(f"/{name}", "give a percentage above 0 and below 100")
-        return {name: float(value)}
-
-    procedure: dict[str, Any] = level("alpha")
+    procedure: dict[str, Any] = {"alpha": share(form.get("alpha", ""), "/alpha")}
     procedure |= {name: form[name] for name in ("error_rate", "dependence") if name in form}
     if form.get("prior") == "exact":
         return procedure | {"type": "gap", **_whole(form, "signals")}
+    procedure["beta"] = share(form.get("beta", ""), "/beta")
     if form.get("prior") == "range":
-        procedure |= _whole(form, "min_signals") | _whole(form, "max_signals")
-    return procedure | {"type": "gap_intersection", **level("beta")}
+        counts = _whole(form, "min_signals") | _whole(form, "max_signals")
+        return procedure | {"type": "gap_intersection", **counts}
+    return procedure | {"type": "gap_intersection"}
 
 
 def _model(form: MultiDict, effect: str, direction: str, at: str) -> dict[str, Any]:
@@ -123,21 +98,21 @@ def _model(form: MultiDict, effect: str, direction: str, at: str) -> dict[str, A
         model["sd"] = float(needed(form.get("sd", ""), "/sd"))
     if (size := needed(effect, f"{at}/alternative", percent)) <= 0:
         raise invalid(f"{at}/alternative", "give a size above 0, and choose its direction")
-    if form["measure"].endswith("ratio") and direction != "up" and size >= 1:
+    falls = direction not in ("up", "not_higher")
+    if form["measure"].endswith("ratio") and falls and size >= 1:
         raise invalid(f"{at}/alternative", "a decrease must be below 100%")
     below, above = float(null - size), float(null + size)
+    if direction in ("not_lower", "not_higher"):
+        return model | {"null": below if falls else above, "alternative": float(null)}
     alternative = {"up": above, "down": below}.get(direction, [below, above])
     return model | {"null": float(null), "alternative": alternative}
 
 
 def _hypotheses(form: MultiDict, model: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = ("id", "weight", "own_effect", "own_direction", "own_control")
-    lists = [form.getlist(name) for name in columns]
     hypotheses: list[dict[str, Any]] = []
-    for row in range(len(lists[0])):
-        name, weight, effect, direction, control = (
-            each[row].strip() if row < len(each) else "" for each in lists
-        )
+    columns = ("id", "weight", "own_effect", "own_direction", "own_better", "own_control")
+    for row in rows(form, columns):
+        name, weight, effect, direction, _, control = row.values()
         if not name:
             continue
         at = f"/hypotheses/{len(hypotheses)}"
@@ -152,24 +127,3 @@ def _hypotheses(form: MultiDict, model: dict[str, Any]) -> list[dict[str, Any]]:
     if not hypotheses:
         raise invalid("/hypotheses", "name at least one")
     return hypotheses
-
-
-@contextmanager
-def in_the_forms_words(form: MultiDict) -> Iterator[None]:
-    """A pasted design keeps its JSON pointers."""
-    try:
-        yield
-    except Malformed as error:
-        raise invalid("", error.detail.replace("the body", "the pasted design")) from None
-    except InvalidInput as error:
-        if is_pasted(form) or not error.faults:
-            raise
-        faults = [Fault(_label(at), why) for at, why in error.faults]
-        raise InvalidInput(error.code, error.detail, faults) from None
-
-
-def _label(pointer: str) -> str:
-    parts = pointer.split("/")[:3] if pointer.startswith("/truth") else pointer.split("/")
-    label = next((_LABELS[each] for each in reversed(parts) if each in _LABELS), "")
-    row = re.search(r"/hypotheses/(\d+)", pointer)
-    return f"Hypothesis {int(row[1]) + 1}, {label.lower()}" if row else label

@@ -1,27 +1,14 @@
+// The forms for a new experiment and a new session: rows, dependent fields and the duration.
+import { showWhatApplies } from "./fields.js";
 import { say, send } from "./send.js";
 
 const form = document.getElementById("new");
 const [rows, planning, duration, estimate] = ["rows", "planning", "duration", "estimate"].map(
   (id) => document.getElementById(id),
 );
-const blankRow = rows.firstElementChild.cloneNode(true);
+const blankRow = rows.lastElementChild.cloneNode(true);
 const body = () => new URLSearchParams(new FormData(form));
 let timer;
-
-/** Hidden fields are disabled too, so that they are neither checked nor sent. */
-function showWhatApplies() {
-  const holds = (condition) => {
-    const [name, values] = condition.split("=");
-    const field = form.elements[name];
-    return values.split(" ").includes(field.type === "checkbox" && !field.checked ? "" : field.value);
-  };
-  for (const part of form.querySelectorAll("[data-when]")) {
-    part.hidden = !part.dataset.when.split("|").some(holds);
-  }
-  for (const field of form.querySelectorAll("input, select, textarea")) {
-    field.disabled = Boolean(field.closest("[hidden]"));
-  }
-}
 
 function addRow(after) {
   const row = blankRow.cloneNode(true);
@@ -41,22 +28,45 @@ async function plan() {
 
 /** An estimate is marked as out of date at once, and made again when the form is complete. */
 function changed() {
-  showWhatApplies();
+  showWhatApplies(form);
   duration.classList.toggle("stale", duration.hasChildNodes());
   clearTimeout(timer);
   const filled = (field) => field.value.trim();
   const baselines = [...planning.querySelectorAll("[name^=baseline]:enabled")];
-  const named = [...rows.querySelectorAll("[name=id]:enabled")].some(filled);
-  if (named && baselines.every(filled) && form.matches(":valid")) timer = setTimeout(plan, 1200);
+  const named = [...rows.querySelectorAll("[data-names]:enabled")].some(filled);
+  if (named && baselines.every(filled) && form.matches(":valid")) timer = setTimeout(plan, 700);
 }
 
+/** Fills in what follows from a choice: a known experiment's variants, or the better side. */
+function suggest({ target }) {
+  const { elements } = form;
+  const known = [...(target.list?.options ?? [])].find((each) => each.value === target.value);
+  if (target.name === "key" && known) {
+    elements.control.value = known.dataset.control;
+    elements.variants.value = known.dataset.variants;
+  }
+  if (target.name === "event") {
+    for (const field of target.closest(".row").querySelectorAll("[data-property]")) {
+      field.setAttribute("list", `${field.dataset.property}-${known?.dataset.number}`);
+    }
+  }
+  if (target.name === "direction" && elements.better && target.value !== "either") {
+    elements.better.value = ["up", "not_lower"].includes(target.value) ? "higher" : "lower";
+  }
+}
+
+form.addEventListener("input", suggest);
 form.addEventListener("input", changed);
 estimate.addEventListener("click", () => form.reportValidity() && plan());
 
-document.getElementById("add").addEventListener("click", () => {
-  addRow(rows.lastElementChild).querySelector("input").focus();
-  showWhatApplies();
-});
+for (const button of form.querySelectorAll("[data-add]")) {
+  button.addEventListener("click", () => {
+    const row = addRow(rows.lastElementChild);
+    if (button.dataset.add) row.querySelector("[name=role]").value = button.dataset.add;
+    row.querySelector("input").focus();
+    showWhatApplies(form);
+  });
+}
 
 rows.addEventListener("click", ({ target }) => {
   if (!("remove" in target.dataset)) return;
@@ -69,7 +79,7 @@ rows.addEventListener("click", ({ target }) => {
 
 rows.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text").trim();
-  if (event.target.name !== "id" || !/[\t\n]/.test(text)) return;
+  if (!event.target.matches("[name=id][data-names]") || !/[\t\n]/.test(text)) return;
   event.preventDefault();
   let row = null;
   for (const line of text.split(/[\r\n]+/)) {
@@ -90,5 +100,5 @@ form.addEventListener("submit", (event) => {
 });
 
 // After going back, the browser restores the fields only as the page is shown.
-addEventListener("pageshow", showWhatApplies);
-showWhatApplies();
+addEventListener("pageshow", () => showWhatApplies(form));
+showWhatApplies(form);

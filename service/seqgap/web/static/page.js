@@ -9,11 +9,12 @@ const server = new URL(document.body.dataset.root, location.href).href.slice(0, 
 function readdress(part) {
   for (const snippet of part.querySelectorAll("[data-snippet]")) {
     const code = snippet.querySelector("pre");
-    code.textContent = code.textContent.replace(snippet.dataset.snippet, () => server);
+    code.textContent = code.textContent.replaceAll(snippet.dataset.snippet, () => server);
   }
 }
 
-live.addEventListener("click", async ({ target: button }) => {
+live.addEventListener("click", async (event) => {
+  const button = event.target;
   const { post, confirm: question } = button.dataset;
   if ("print" in button.dataset) print();
   if ("copy" in button.dataset) {
@@ -23,10 +24,21 @@ live.addEventListener("click", async ({ target: button }) => {
     await navigator.clipboard?.writeText(code.textContent);
     button.textContent = navigator.clipboard ? "Copied" : "Selected";
   }
-  if (post && confirm(question)) {
+  if (question && !confirm(question)) return event.preventDefault();
+  if (post) {
     const place = document.getElementById("managed");
     if (await send(`${live.dataset.api}/${post}`, null, place, button)) location.reload();
   }
+});
+
+// A form with `data-send` is posted in place, and its reply is shown in the element of that id.
+live.addEventListener("submit", async (event) => {
+  const form = event.target;
+  if (!form.dataset.send) return;
+  event.preventDefault();
+  const body = new URLSearchParams(new FormData(form));
+  const place = document.getElementById(form.dataset.send);
+  if (await send(form.action, body, place, form.querySelector("button"))) form.reset();
 });
 
 readdress(live);
