@@ -74,7 +74,9 @@ def list_keys(database: str) -> None:
     """Show each key's id and rights, never the key."""
     with open_database(database, create=False) as store:
         found = store.read(every)
-    rows = [("id", "name", "scopes", "project", "created", "revoked", "rate", "continues")]
+    rows: list[tuple[str, ...]] = [
+        ("id", "name", "scopes", "project", "created", "revoked", "rate", "continues")
+    ]
     for key in found:
         dates = (key.created_at[:10], (key.revoked_at or "-")[:10])
         more = (f"{key.rate:g}/s" if key.rate else "-", key.lineage or "-")
