@@ -1,0 +1,1 @@
+"""The roll-up: one SQL definition that turns raw events into totals, on any engine."""
