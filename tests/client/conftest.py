@@ -8,8 +8,10 @@ from contextlib import ExitStack
 import httpx
 import pytest
 
-from seqgap_client import AsyncClient, AsyncSession, AsyncWriter, Client, _protocol
+from seqgap_client import AsyncClient, AsyncExperiment, AsyncSession, AsyncWriter, Client, _protocol
 from tests.client.fake import Fake
+
+NOT_AWAITED = ("session", "experiment", "writer", "expose", "track")
 
 
 class Blocking:
@@ -27,9 +29,9 @@ class Blocking:
             result = member(*args, **kwargs)
             if inspect.isasyncgen(result):
                 return [item async for item in result]
-            assert inspect.isawaitable(result) or name in ("session", "writer")
+            assert inspect.isawaitable(result) or name in NOT_AWAITED
             result = await result if inspect.isawaitable(result) else result
-            wrapped = isinstance(result, AsyncSession | AsyncWriter)
+            wrapped = isinstance(result, AsyncSession | AsyncExperiment | AsyncWriter)
             return Blocking(result, self._loop) if wrapped else result
 
         return lambda *a, **k: asyncio.run_coroutine_threadsafe(run(*a, **k), self._loop).result()

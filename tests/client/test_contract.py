@@ -8,10 +8,20 @@ import pytest
 
 import seqgap_client as sdk
 from seqgap import limits
-from seqgap_client import _bodies, _drivers, _protocol, _results, _values
+from seqgap.experiments import events
+from seqgap_client import (
+    _bodies,
+    _drivers,
+    _experiment_results,
+    _protocol,
+    _raw_events,
+    _results,
+    _values,
+)
 from tests.support.api import NORMAL
 
 SESSION = "/v1/sessions/{session_id}"
+WEBHOOK = "/v1/webhooks/{webhook_id}"
 
 # For each route, the type that the SDK parses its reply into; None if it is passed on as it is.
 CALLS = {
@@ -29,7 +39,18 @@ CALLS = {
     ("get", f"{SESSION}/audit"): None,
     ("post", "/v1/plans"): sdk.Plan,
     ("get", "/v1/plans/{plan_id}"): sdk.Plan,
+    ("post", "/v1/events"): sdk.EventReceipt,
+    ("get", "/v1/events"): _experiment_results.LatestEvents,
+    ("get", "/v1/events/names"): sdk.EventNames,
+    ("post", "/v1/events/erase"): _experiment_results.Erased,
+    ("post", "/v1/webhooks"): sdk.NewWebhook,
+    ("get", "/v1/webhooks"): _results.Page[sdk.Webhook],
+    ("get", WEBHOOK): sdk.Webhook,
+    ("delete", WEBHOOK): None,
+    ("post", f"{WEBHOOK}/test"): sdk.Attempt,
+    ("get", f"{WEBHOOK}/attempts"): _results.Page[sdk.Attempt],
 }
+FOR_OTHER_CLIENTS = {("post", "/v1/batch")}
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +84,7 @@ def shape(schema, root):
 
 
 def test_every_route_has_a_call(operations):
-    assert set(operations) == set(CALLS)
+    assert set(operations) == set(CALLS) | FOR_OTHER_CLIENTS
 
 
 @pytest.mark.parametrize("route", [route for route in CALLS if CALLS[route]], ids=" ".join)
@@ -82,6 +103,8 @@ def test_every_documented_refusal_has_its_exception_or_is_retried(operations):
 def test_the_limits_are_the_servers():
     assert (_bodies.MOST_VALUES, _bodies.MOST_BYTES) == (limits.VALUES, limits.BODY_BYTES)
     assert (_values.LARGEST, _values.LONGEST_NAME) == (limits.LARGEST, limits.NAME_LENGTH)
+    assert _raw_events.MOST_EVENTS == events.MOST_EVENTS
+    assert _raw_events.PROPERTIES_BYTES == events.PROPERTIES_BYTES
     assert _drivers.LONGEST_POLL <= limits.WAIT_SECONDS
 
 

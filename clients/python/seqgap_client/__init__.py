@@ -20,8 +20,19 @@ from ._errors import (
     WaitTimeoutError,
     WriteError,
 )
+from ._experiment import AsyncExperiment, Experiment
+from ._experiment_results import (
+    EventNames,
+    EventReceipt,
+    ExperimentHistory,
+    ExperimentResult,
+    MetricResult,
+    StoredEvent,
+)
 from ._plans import Plan
 from ._results import (
+    Arm,
+    Arms,
     Counts,
     GapSeries,
     Guarantee,
@@ -36,19 +47,30 @@ from ._results import (
     Thresholds,
 )
 from ._session import AsyncSession, Session
+from ._tracker import Tracking
+from ._webhooks import Attempt, NewWebhook, Webhook
 from ._writer import AsyncWriter, Writer
 
 __all__ = [
     "APIError",
+    "Arm",
+    "Arms",
     "AsyncClient",
+    "AsyncExperiment",
     "AsyncSession",
     "AsyncWriter",
+    "Attempt",
     "AuthenticationError",
     "Batch",
     "Client",
     "ConflictError",
     "Counts",
     "DataError",
+    "EventNames",
+    "EventReceipt",
+    "Experiment",
+    "ExperimentHistory",
+    "ExperimentResult",
     "Fault",
     "GapSeries",
     "Guarantee",
@@ -57,6 +79,8 @@ __all__ = [
     "IncompleteError",
     "Interval",
     "InvalidRequestError",
+    "MetricResult",
+    "NewWebhook",
     "NotFoundError",
     "OverloadedError",
     "PermissionDeniedError",
@@ -70,9 +94,12 @@ __all__ = [
     "Session",
     "SessionWarning",
     "Status",
+    "StoredEvent",
     "Thresholds",
+    "Tracking",
     "TransportError",
     "WaitTimeoutError",
+    "Webhook",
     "WriteError",
     "Writer",
 ]

@@ -1,15 +1,18 @@
 """Request bodies: built from the caller's data, checked, and cut to the server's limits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
 from ._errors import DataError
-from ._values import column, document, is_missing, name, number, numbers, rows
+from ._values import column, columns, document, is_missing, name, number, numbers, records, stratum
 
 MOST_VALUES = 1_000_000
 MOST_BYTES = 32 * 2**20
+_Check = Callable[[Any, str], Any]
+_CHECKS: dict[str, _Check] = {"stream": name, "id": name, "stratum": stratum}
+_number: _Check = number
 
 
 def encode(body: Any, at: str) -> bytes:
@@ -21,8 +24,8 @@ def encode(body: Any, at: str) -> bytes:
 
 def by_stream(given: Any) -> dict[str, list[float]]:
     """Each stream's values, from a mapping or a data frame with a column for each stream."""
-    if hasattr(given, "columns"):
-        given = {key: given[key] for key in given.columns}
+    if (table := columns(given, "by_stream")) is not None:
+        given = table
     if not isinstance(given, Mapping):
         raise DataError("by_stream must map each stream's name to its values")
     checked = {}
@@ -35,23 +38,59 @@ def by_stream(given: Any) -> dict[str, list[float]]:
     return checked
 
 
-def summaries(given: Any, restate: bool) -> bytes:
-    checked = []
-    for i, row in enumerate(rows(given, "summaries")):
-        if not isinstance(row, Mapping):
-            raise DataError(f"summaries[{i}] must be a dict, not {row!r:.80}")
-        # A table has empty cells for figures that a row's model does not read. The server
-        # refuses a summary that lacks one it needs.
-        summary: dict[str, Any] = {
-            key: (name if key == "stream" else number)(value, f"summaries[{i}].{key}")
-            for key, value in row.items()
-            if not is_missing(value)
-        }
-        count = summary.get("count")
-        if isinstance(count, float) and count.is_integer():  # data frames often hold 5000.0
-            summary["count"] = int(count)
-        checked.append(summary)
-    return to_json({"summaries": checked, **({"restate": True} if restate else {})})
+def summaries(given: Any, **flags: bool) -> bytes:
+    # A table has empty cells for figures that a row's model does not read. The server refuses a
+    # summary that lacks one it needs.
+    checked = [_summary(row, at) for at, row in records(given, "summaries")]
+    return to_json({"summaries": checked, **_raised(flags)})
+
+
+def _summary(row: dict[str, Any], at: str) -> dict[str, Any]:
+    summary: dict[str, Any] = {}
+    for key, value in row.items():
+        # A table spreads a nested figure over columns, such as `covariate_mean`.
+        nested, _, figure = str(key).partition("_")
+        if nested not in ("covariate", "denominator"):
+            summary[key] = _CHECKS.get(key, _number)(value, f"{at}.{key}")
+            continue
+        figures = {figure: value} if figure else value
+        if not isinstance(figures, Mapping):
+            raise DataError(f"{at}.{key} must be a dict of mean, variance and covariance")
+        for figure, each in figures.items():
+            if not is_missing(each):
+                summary.setdefault(nested, {})[figure] = number(each, f"{at}.{nested}.{figure}")
+    count = summary.get("count")
+    if isinstance(count, float) and count.is_integer():  # data frames often hold 5000.0
+        summary["count"] = int(count)
+    return summary
+
+
+def subjects(given: Any, **flags: bool) -> bytes:
+    checked = [_subject(row, at) for at, row in records(given, "subjects")]
+    return to_json({"subjects": checked, **_raised(flags)})
+
+
+def _subject(row: dict[str, Any], at: str) -> dict[str, Any]:
+    if unknown := row.keys() - {*_CHECKS, "time", "event"}:
+        raise DataError(
+            f"{at} has the field {unknown.pop()!r}; a subject has stream, time and event, "
+            "and may have id and stratum"
+        )
+    subject: dict[str, Any] = {
+        key: _CHECKS.get(key, _number)(value, f"{at}.{key}") for key, value in row.items()
+    }
+    if subject.get("event") not in (0, 1):
+        raise DataError(
+            f"{at}.event must be True or 1 for an event, and False or 0 for a censored subject, "
+            f"not {row.get('event')!r}"
+        )
+    subject["event"] = bool(subject["event"])
+    return subject
+
+
+def _raised(flags: dict[str, bool]) -> dict[str, bool]:
+    """A flag that is off is left out, so that a server from before it takes the request."""
+    return {flag: True for flag, value in flags.items() if value}
 
 
 def round_bodies(checked: dict[str, list[float]]) -> Iterator[bytes]:

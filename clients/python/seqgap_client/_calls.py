@@ -8,13 +8,18 @@ To add one, put a generator method on the shared class and decorate it:
 """
 
 import functools
+import math
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from hashlib import sha256
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, Self, TypeVar, overload
 from urllib.parse import quote
 
+from pydantic import RootModel
+
 from ._drivers import AsyncDriver, Pages, SyncDriver
-from ._errors import DataError, IncompleteError, SeqgapError
-from ._protocol import M, Request, Steps, fetch, post
+from ._errors import DataError, IncompleteError, SeqgapError, WaitTimeoutError
+from ._protocol import M, Request, Steps, fetch, parse, post, send
 from ._results import Page, Status
 
 P = ParamSpec("P")
@@ -22,6 +27,7 @@ T = TypeVar("T")
 S = TypeVar("S", bound=Status)
 
 SESSIONS = "/v1/sessions"
+SHORTEST_POLL = 0.1  # a busy session changes with every post
 
 
 class _Blocking(Protocol):
@@ -101,6 +107,54 @@ class Caller:
     def _post(self, path: str, body: bytes, key: str, kind: type[M]) -> Steps[M]:
         return self._fetch(post(path, body, key), kind)
 
+    def _document(self, path: str) -> Steps[dict[str, Any]]:
+        return (yield from self._get(path, RootModel[dict[str, Any]])).root
+
+    def _delete(self, path: str) -> Steps[None]:
+        yield from send(Request("DELETE", path), self._driver.settings.retries)
+
+    def _watch(
+        self,
+        path: str,
+        kind: type[M],
+        timeout: float | None,
+        is_over: Callable[[M], object],
+        describe: Callable[[M], str],
+    ) -> Steps[M]:
+        """Long-poll `path` until `is_over`. `describe` words the state at a time-out."""
+        deadline = deadline_after(timeout)
+        request = Request("GET", path, deadline=deadline)
+        while True:
+            began = time.monotonic()
+            reply = yield from send(request, self._driver.settings.retries)
+            if reply.status_code != 304:
+                state, etag = parse(reply, kind), reply.headers.get("ETag")
+                if is_over(state):
+                    return state
+            now = time.monotonic()
+            if now >= deadline:
+                raise WaitTimeoutError(f"after {timeout:g} s, {describe(state)}", state)
+            yield max(min(began + SHORTEST_POLL, deadline) - now, 0.0)
+            headers = {"If-None-Match": etag} if etag else {}
+            request = Request("GET", path, headers=headers, long_poll=True, deadline=deadline)
+
+    def _post_parts(
+        self, path: str, parts: list[bytes], key: str, kind: type[M], size: Callable[[M], int]
+    ) -> Steps[list[M]]:
+        """Post consecutive bodies, and give their replies. `size` counts what a reply confirms."""
+        replies: list[M] = []
+        for i, body in enumerate(parts):
+            # Keys follow from the first, so a repeat of the call skips the parts already stored.
+            part_key = sha256(f"{key}/{i}".encode()).hexdigest() if i else key
+            try:
+                replies.append((yield from self._post(path, body, part_key, kind)))
+            except SeqgapError as cause:
+                if i == 0:
+                    raise
+                what = f"{sum(map(size, replies)):,} values were recorded, then part {i + 1}"
+                raise incomplete(what, cause, key) from cause
+        return replies
+
     def _with_verdicts(self, reply: S, key: str) -> Steps[S]:
         """Fetch the lists that a reply to a POST leaves out when they are long."""
         blinded = reply.counts is None
@@ -123,7 +177,19 @@ def incomplete(what: str, cause: SeqgapError, key: str) -> IncompleteError:
     return error
 
 
+def deadline_after(timeout: float | None) -> float:
+    """On the monotonic clock. None is for ever."""
+    if timeout is not None and not timeout >= 0:
+        raise DataError(f"timeout must be 0 or more seconds, or None, not {timeout!r}")
+    return time.monotonic() + (math.inf if timeout is None else timeout)
+
+
+def path_of(collection: str, id: str, what: str) -> str:
+    """The path of one thing. `what` names its id in an error."""
+    if not isinstance(id, str) or not id.strip("."):
+        raise DataError(f"{id!r} is not {what}")
+    return f"{collection}/{quote(id, safe='')}"
+
+
 def session_path(session_id: str) -> str:
-    if not isinstance(session_id, str) or not session_id.strip("."):
-        raise DataError(f"{session_id!r} is not a session's id")
-    return f"{SESSIONS}/{quote(session_id, safe='')}"
+    return path_of(SESSIONS, session_id, "a session's id")

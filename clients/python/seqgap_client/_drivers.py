@@ -36,12 +36,7 @@ class Settings:
         if url is None:
             url = os.environ.get("SEQGAP_URL") or DEFAULT_URL
         key = (os.environ.get("SEQGAP_KEY", "") if key is None else key).strip()
-        try:
-            parts = httpx.URL(url)
-        except httpx.InvalidURL as cause:
-            raise DataError(f"url is not valid: {cause}") from cause
-        if parts.scheme not in ("http", "https") or not parts.host:
-            raise DataError(f"url must look like {DEFAULT_URL}, not {url!r}")
+        _check_url(url)
         if not (key.isascii() and key.isprintable()):
             raise DataError("key must be one line of ASCII, as `seqgap keys create` printed it")
         if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
@@ -55,6 +50,22 @@ class Settings:
         if self.key:
             headers["Authorization"] = f"Bearer {self.key}"
         return {"base_url": self.url, "headers": headers}
+
+
+def _check_url(url: str) -> None:
+    """No error here quotes the URL, which may hold a password."""
+    try:
+        parts = httpx.URL(url)
+    except (httpx.InvalidURL, TypeError):
+        parts = httpx.URL()
+    # Also after a slash, which is where a password with a slash in it puts the sign.
+    if "@" in str(url):
+        raise DataError(
+            "url must not hold user:password@, which would be sent in place of the key; pass key= "
+            "or set SEQGAP_KEY, and write an @ in a path as %40"
+        )
+    if parts.scheme not in ("http", "https") or not parts.host or parts.query or parts.fragment:
+        raise DataError(f"url must look like {DEFAULT_URL}, perhaps with a path but no query")
 
 
 def _options(request: Request, timeout: float, trace: Callable[..., Any]) -> dict[str, Any]:

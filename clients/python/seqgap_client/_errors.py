@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ._plans import Plan
-from ._results import Status
 
 
 class Fault(NamedTuple):
@@ -85,11 +84,11 @@ class PermissionDeniedError(APIError):
 
 
 class NotFoundError(APIError):
-    """404: no such thing, or none that this key may know of."""
+    """404 or 410: no such thing, or none that this key may know of."""
 
 
 class ConflictError(APIError):
-    """409: the request does not fit the session's present state."""
+    """409: the request does not fit the present state of the session or experiment."""
 
 
 class OverloadedError(APIError):
@@ -116,9 +115,9 @@ class WriteError(SeqgapError):
 
 
 class WaitTimeoutError(SeqgapError, TimeoutError):
-    """`wait` ran out of time. `status` is the last one seen."""
+    """`wait` ran out of time. `status` is the last `Status` or `ExperimentResult` seen."""
 
-    def __init__(self, message: str, status: Status) -> None:
+    def __init__(self, message: str, status: Any) -> None:
         super().__init__(message)
         self.status = status
 

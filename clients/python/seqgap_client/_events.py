@@ -4,19 +4,28 @@ A run of events is one flat list: each event's head, then its value. The head is
 stands between the value before and its own, so a stream's name is checked and encoded only once.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from pydantic_core import to_json
 
 from ._bodies import MOST_BYTES, MOST_VALUES
 from ._errors import DataError
-from ._values import column, name, names, numbers
+from ._values import column, columns, each, is_missing, name, names, numbers, observation, stratum
 
 Run = list[Any]
 
 _MOST_STREAMS = 200_000
-_FORMS = "(stream, value), (stream, value, id) or a dict with those keys and no others"
+# What an event carries for an adjusted model, and how each is checked.
+_ADJUSTMENTS: dict[str, Callable[[Any, str], Any]] = {
+    "stratum": stratum,
+    "covariate": observation,
+    "denominator": observation,
+}
+_FIELDS = frozenset({"stream", "value", "id", *_ADJUSTMENTS})
+_KEYS = "stream and value, and optionally id, stratum, covariate and denominator"
+_FORMS = f"(stream, value), (stream, value, id) or a dict with {_KEYS}"
 
 
 class Heads(dict[Any, bytes]):
@@ -41,8 +50,20 @@ def with_id(head: bytes, id: str) -> bytes:
     return b'},{"id":%b,%b' % (to_json(id), head[3:])
 
 
-def from_columns(known: Heads, streams: Any, values: Any, ids: Any) -> Run:
-    """From a column of values, a stream or a column of them, and perhaps a column of ids."""
+def adjusted(head: bytes, at: str, **given: Any) -> bytes:
+    """The head with a stratum, covariate or denominator. The server judges those that are empty."""
+    fields = [_field(key, value, at + key) for key, value in given.items() if value is not None]
+    return b"},{%b%b" % (b"".join(fields), head[3:])
+
+
+def _field(key: str, value: Any, at: str) -> bytes:
+    if is_missing(value):
+        return b""
+    return b'"%b":%b,' % (key.encode(), to_json(_ADJUSTMENTS[key](value, at)))
+
+
+def from_columns(known: Heads, streams: Any, values: Any, ids: Any, **adjustments: Any) -> Run:
+    """From a column of values, a stream or a column of them, and columns of the other fields."""
     values = numbers(column(values, "values"), "values[{}]")
     if isinstance(streams, str):
         heads = [known[streams]] * len(values)
@@ -50,29 +71,40 @@ def from_columns(known: Heads, streams: Any, values: Any, ids: Any) -> Run:
         heads = known.of(column(streams, "streams"), "streams[{}]")
     if ids is not None:
         ids = names(column(ids, "ids"), "ids[{}]")
-    for label, other in (("streams", heads), ("ids", ids)):
+    fields = {
+        key: each(partial(_field, key), column(given, key), key + "[{}]")
+        for key, given in adjustments.items()
+        if given is not None
+    }
+    for label, other in {"streams": heads, "ids": ids, **fields}.items():
         if other is not None and len(other) != len(values):
             raise DataError(f"there are {len(other):,} {label} for {len(values):,} values")
-    return _run(heads if ids is None else list(map(with_id, heads, ids)), values)
+    if ids is not None:
+        heads = list(map(with_id, heads, ids))
+    for texts in fields.values():
+        heads = [b"},{%b%b" % (text, head[3:]) for text, head in zip(texts, heads, strict=True)]
+    return _run(heads, values)
 
 
 def from_rows(given: Any) -> Run:
-    """From tuples, dicts or a data frame."""
+    """From tuples, dicts or a table."""
     if isinstance(given, Mapping):
         raise DataError("events must be a list; for {stream: values} use by_stream=")
-    if hasattr(given, "columns"):
-        if not _are_event_fields(set(given.columns)):
+    if (table := columns(given, "events")) is not None:
+        if not _are_event_fields(table):
             raise DataError(
-                "a data frame of events has the columns stream, value and optionally id, "
-                f"not {list(given.columns)}; for a column for each stream use by_stream="
+                f"a data frame of events has the columns {_KEYS}, not {list(table)}; "
+                "for a column for each stream use by_stream="
             )
-        ids = given["id"] if "id" in given.columns else None
-        return from_columns(Heads(), given["stream"], given["value"], ids)
+        streams, values, ids = table.pop("stream"), table.pop("value"), table.pop("id", None)
+        return from_columns(Heads(), streams, values, ids, **table)
     rows = [_fields(item, i) for i, item in enumerate(column(given, "events"))]
     heads = Heads().of([row[0] for row in rows], "events[{}].stream")
     for i, row in enumerate(rows):
-        if len(row) == 3 and row[2] is not None:
+        if len(row) > 2 and row[2] is not None:
             heads[i] = with_id(heads[i], name(row[2], f"events[{i}].id"))
+        if len(row) > 3:
+            heads[i] = adjusted(heads[i], f"events[{i}].", **row[3])
     return _run(heads, numbers([row[1] for row in rows], "events[{}].value"))
 
 
@@ -102,12 +134,15 @@ def _run(heads: list[bytes], values: list[float]) -> Run:
 
 
 def _are_event_fields(keys: Any) -> bool:
-    return "stream" in keys and "value" in keys and len(keys) == 2 + ("id" in keys)
+    return "stream" in keys and "value" in keys and _FIELDS.issuperset(keys)
 
 
 def _fields(item: Any, position: int) -> Any:
     if isinstance(item, (tuple, list)) and len(item) in (2, 3):
         return item
     if isinstance(item, (dict, Mapping)) and _are_event_fields(item):
-        return item["stream"], item["value"], item.get("id")
+        row = item["stream"], item["value"], item.get("id")
+        if len(item) == 2 + ("id" in item):
+            return row
+        return *row, {key: item.get(key) for key in _ADJUSTMENTS}
     raise DataError(f"events[{position}] must be {_FORMS}, not {item!r:.80}")

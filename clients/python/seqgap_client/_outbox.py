@@ -16,6 +16,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic_core import from_json, to_json
@@ -93,7 +94,7 @@ class Outbox(ABC):
     def _finish_at_exit(self) -> None:
         """Send what is queued while the interpreter exits."""
 
-    def _take(self, stream: Any, value: Any, id: Any) -> bool:
+    def _take(self, stream: Any, value: Any, id: Any, stratum: Any, x: Any, per: Any) -> bool:
         """Buffer one event, and say whether the caller has to make room. The hot path."""
         try:
             head = self._heads[stream]
@@ -103,12 +104,14 @@ class Outbox(ABC):
             value = observation(value, "value")
         if id is not None:
             head = events.with_id(head, name(id, "id"))
+        if stratum is not None or x is not None or per is not None:
+            head = events.adjusted(head, "", stratum=stratum, covariate=x, denominator=per)
         buffer = self._buffer
         buffer += (head, value)
         return len(buffer) >= self._limit
 
-    def _take_many(self, streams: Any, values: Any, ids: Any) -> bool:
-        self._buffer.extend(events.from_columns(self._heads, streams, values, ids))
+    def _take_many(self, streams: Any, values: Any, ids: Any, **adjustments: Any) -> bool:
+        self._buffer.extend(events.from_columns(self._heads, streams, values, ids, **adjustments))
         return len(self._buffer) >= self._limit
 
     def _seal(self, whole_batches: bool = False) -> int:
@@ -198,12 +201,16 @@ class Outbox(ABC):
     def _rescue(self) -> None:
         with self._lock:
             batches = self._unconfirmed()
-        if batches:
-            handle, path = tempfile.mkstemp(prefix="seqgap-unsent-", suffix=".jsonl")
-            with open(handle, "wb") as file:
-                file.writelines(to_json(batch) + b"\n" for batch in batches)
-            count = sum(len(batch.events) for batch in batches)
-            log.error("%d events were unconfirmed at exit, and are saved in %s", count, path)
+        rescue(batches, sum(len(batch.events) for batch in batches))
+
+
+def rescue(batches: Sequence[object], count: int) -> None:
+    """Save batches that hold `count` unconfirmed events to a private file, one to a line."""
+    if batches:
+        handle, path = tempfile.mkstemp(prefix="seqgap-unsent-", suffix=".jsonl")
+        with open(handle, "wb") as file:
+            file.writelines(to_json(batch) + b"\n" for batch in batches)
+        log.error("%d events were unconfirmed at the end, and are saved in %s", count, path)
 
 
 def open_writers(driver: SyncDriver | AsyncDriver, kind: type[W]) -> list[W]:

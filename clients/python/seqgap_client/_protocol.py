@@ -30,7 +30,7 @@ _REFUSALS: dict[int, type[errors.APIError]] = {
     **dict.fromkeys((400, 413, 415, 422), errors.InvalidRequestError),
     401: errors.AuthenticationError,
     403: errors.PermissionDeniedError,
-    404: errors.NotFoundError,
+    **dict.fromkeys((404, 410), errors.NotFoundError),
     409: errors.ConflictError,
     429: errors.OverloadedError,
 }
@@ -88,10 +88,12 @@ def send(request: Request, retries: int) -> Steps[httpx.Response]:
         else:
             if reply.is_success or reply.status_code == 304:
                 return reply
+            if request.method == "DELETE" and attempt and reply.status_code in (404, 410):
+                return reply  # an earlier attempt did it, and its reply was lost
             error = _refusal(reply)
             again, asked = reply.status_code in RETRIED, error.retry_after or 0.0
         # Jitter comes on top of Retry-After, so that clients told the same do not return together.
-        pause = asked + _back_off(attempt)
+        pause = asked + back_off(attempt)
         late = asked > LONGEST_RETRY_AFTER or time.monotonic() + pause > request.deadline
         if not again or late or attempt >= retries:
             error.idempotency_key = request.headers.get("Idempotency-Key")
@@ -112,7 +114,7 @@ def parse(reply: httpx.Response, kind: type[M]) -> M:
         raise error from cause
 
 
-def _back_off(attempt: int) -> float:
+def back_off(attempt: int) -> float:
     # Not the module's generator: a retry must not disturb the caller's seeded simulation.
     jitter = random.SystemRandom().uniform(0.5, 1)
     return min(FIRST_PAUSE * 2.0 ** min(attempt, 30), LONGEST_PAUSE) * jitter

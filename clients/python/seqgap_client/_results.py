@@ -104,6 +104,21 @@ class Interval(Result):
     upper: float | None
 
 
+class Arm(Result):
+    """One arm's size and plain mean. `denominator_mean` is there for a ratio metric."""
+
+    count: int
+    mean: float | None
+    denominator_mean: float | None = None
+
+
+class Arms(Result):
+    """The arms that a hypothesis compares. `control` is None if it reads one stream."""
+
+    treatment: Arm
+    control: Arm | None
+
+
 class Hypothesis(Result):
     """One hypothesis's evidence and verdict. `held` says why its evidence is held at 0."""
 

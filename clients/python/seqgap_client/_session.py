@@ -1,27 +1,20 @@
 """A handle on one session, and the calls that can be made on it."""
 
-import math
 import os
-import time
 import uuid
 from collections.abc import Callable, Iterable
-from hashlib import sha256
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import RootModel
-
 from . import _bodies as bodies
 from . import _events
-from ._calls import Caller, call, incomplete, listing, session_path
+from ._calls import Caller, S, call, listing, session_path
 from ._drivers import AsyncDriver, Pages, SyncDriver
-from ._errors import DataError, SeqgapError, WaitTimeoutError
-from ._protocol import Request, Steps, key_or_new, parse, send
+from ._errors import DataError
+from ._protocol import Request, Steps, key_or_new, send
 from ._results import NOTHING, History, Hypothesis, Page, Recorded, Status
 from ._values import column, names
 from ._writer import AsyncWriter, Writer
-
-SHORTEST_POLL = 0.1  # a busy session changes with every post
 
 
 class _SessionCalls(Caller):
@@ -39,7 +32,7 @@ class _SessionCalls(Caller):
     ) -> Steps[Status]:
         """Add hypotheses, as dicts or a data frame. The first data fix the design for good."""
         body = bodies.encode({"hypotheses": hypotheses}, "design")
-        return self._change("hypotheses", body, idempotency_key)
+        return self._change("hypotheses", body, idempotency_key, Status)
 
     @call
     def observe(
@@ -53,7 +46,8 @@ class _SessionCalls(Caller):
         """Record observations, whole or not at all, and give the status with a receipt.
 
         `events` are `(stream, value)` or `(stream, value, id)` tuples, dicts with those keys, or
-        a data frame with those columns. `by_stream` maps each stream to a list, array or column.
+        a table with those columns. Dicts and tables may add `stratum`, `covariate` and
+        `denominator`. `by_stream` maps each stream to a list, array or column.
         Data too large for one request are refused unless `split` allows several.
         """
         if (events is None) == (by_stream is None):
@@ -69,33 +63,49 @@ class _SessionCalls(Caller):
                 f"{bodies.MOST_BYTES:,} bytes. Pass split=True to send these data as "
                 f"{len(parts)} requests, each recorded on its own; the decision is the same."
             )
-        path, receipt = f"{self._path}/observations", NOTHING
-        for i, body in enumerate(parts):
-            # Keys follow from the first, so a repeat of the call skips the parts already stored.
-            part_key = sha256(f"{key}/{i}".encode()).hexdigest() if i else key
-            try:
-                reply = yield from self._post(path, body, part_key, Recorded)
-            except SeqgapError as cause:
-                if i == 0:
-                    raise
-                what = f"{receipt.received:,} values were recorded, then part {i + 1}"
-                raise incomplete(what, cause, key) from cause
-            receipt += reply.receipt
+        replies = yield from self._post_parts(
+            f"{self._path}/observations", parts, key, Recorded, lambda r: r.receipt.received
+        )
+        reply = replies[-1]
         if len(parts) > 1:
+            receipt = sum((each.receipt for each in replies), NOTHING)
             reply = reply.model_copy(update={"receipt": receipt})
         return (yield from self._with_verdicts(reply, key))
 
     @call
     def summarize(
-        self, summaries: Iterable[Any], *, restate: bool = False, idempotency_key: str | None = None
+        self,
+        summaries: Iterable[Any],
+        *,
+        restate: bool = False,
+        final: bool = False,
+        idempotency_key: str | None = None,
     ) -> Steps[Recorded]:
-        """Record cumulative totals, as dicts or a data frame, and take one look.
+        """Record cumulative totals, as dicts or a table, and take one look.
 
-        `restate` allows figures that contradict earlier ones, and voids the guarantee.
+        `restate` allows figures that contradict earlier ones, and voids the guarantee. `final`
+        makes this a trial's final analysis of these streams, even if it is short of the plan.
         """
-        key, body = key_or_new(idempotency_key), bodies.summaries(summaries, restate)
-        reply = yield from self._post(f"{self._path}/summaries", body, key, Recorded)
-        return (yield from self._with_verdicts(reply, key))
+        body = bodies.summaries(summaries, restate=restate, final=final)
+        return self._change("summaries", body, idempotency_key, Recorded)
+
+    @call
+    def subjects(
+        self,
+        subjects: Iterable[Any],
+        *,
+        restate: bool = False,
+        final: bool = False,
+        idempotency_key: str | None = None,
+    ) -> Steps[Recorded]:
+        """Record a trial's data cut, as dicts or a table, and take one look.
+
+        A subject has `stream`, `time` and `event`, which is False if censored, and may have `id`
+        and `stratum`. The cut replaces all the subjects of each stream that it names. `restate`
+        and `final` are as in `summarize`.
+        """
+        body = bodies.subjects(subjects, restate=restate, final=final)
+        return self._change("subjects", body, idempotency_key, Recorded)
 
     @call
     def status(self) -> Steps[Status]:
@@ -110,27 +120,13 @@ class _SessionCalls(Caller):
 
         Raises `WaitTimeoutError` after `timeout` seconds. None waits for ever.
         """
-        if timeout is not None and not timeout >= 0:
-            raise DataError(f"timeout must be 0 or more seconds, or None, not {timeout!r}")
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        request = Request("GET", self._path, deadline=deadline)
-        while True:
-            began = time.monotonic()
-            reply = yield from send(request, self._driver.settings.retries)
-            if reply.status_code != 304:
-                status, etag = parse(reply, Status), reply.headers.get("ETag")
-                if status.decision == "stop" or (until and until(status)):
-                    return status
-            now = time.monotonic()
-            if now >= deadline:
-                raise WaitTimeoutError(
-                    f"session {self.id} is still {status.status} after {timeout:g} s, "
-                    f"at {status.observations:,} observations",
-                    status,
-                )
-            yield max(min(began + SHORTEST_POLL, deadline) - now, 0.0)
-            headers = {"If-None-Match": etag} if etag else {}
-            request = Request("GET", self._path, headers=headers, long_poll=True, deadline=deadline)
+        return self._watch(
+            self._path,
+            Status,
+            timeout,
+            lambda status: status.decision == "stop" or (until and until(status)),
+            lambda s: f"session {s.id} is still {s.status}, at {s.observations:,} observations",
+        )
 
     @listing
     def hypotheses(
@@ -143,7 +139,7 @@ class _SessionCalls(Caller):
     @call
     def design(self) -> Steps[dict[str, Any]]:
         """The design with its defaults filled in, in the form that `create_session` takes."""
-        return (yield from self._get(f"{self._path}/design", RootModel[dict[str, Any]])).root
+        return self._document(f"{self._path}/design")
 
     @call
     def history(self, hypotheses: str | Iterable[str] | None = None) -> Steps[History]:
@@ -169,22 +165,29 @@ class _SessionCalls(Caller):
 
     @call
     def close(self, *, idempotency_key: str | None = None) -> Steps[Status]:
-        """End the experiment now, for good. Hypotheses short of a verdict stay undecided."""
-        return self._change("close", b"", idempotency_key)
+        """End the session now, for good. Hypotheses short of a verdict stay undecided."""
+        return self._change("close", b"", idempotency_key, Status)
 
     @call
     def archive(self, *, idempotency_key: str | None = None) -> Steps[Status]:
         """Make a finished session read-only, and take it out of the default listing."""
-        return self._change("archive", b"", idempotency_key)
+        return self._change("archive", b"", idempotency_key, Status)
 
-    def _change(self, route: str, body: bytes, idempotency_key: str | None) -> Steps[Status]:
+    @call
+    def delete(self) -> Steps[None]:
+        """Delete an archived session and its audit record, for good."""
+        return self._delete(self._path)
+
+    def _change(
+        self, route: str, body: bytes, idempotency_key: str | None, kind: type[S]
+    ) -> Steps[S]:
         key = key_or_new(idempotency_key)
-        reply = yield from self._post(f"{self._path}/{route}", body, key, Status)
+        reply = yield from self._post(f"{self._path}/{route}", body, key, kind)
         return (yield from self._with_verdicts(reply, key))
 
 
 class Session(_SessionCalls):
-    """One experiment on the server. Get one from `Client.create_session` or `Client.session`."""
+    """One session on the server. Get one from `Client.create_session` or `Client.session`."""
 
     _driver: SyncDriver
 

@@ -6,7 +6,9 @@ numpy, pandas and their kin are known by their methods and never imported.
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -90,12 +92,34 @@ def name(value: Any, at: str) -> str:
     return value  # type: ignore[no-any-return]
 
 
+def stratum(value: Any, at: str) -> str:
+    """A stratum's name. A date is its ISO text, and 3.0 is 3, as a column with gaps holds it."""
+    value = _unboxed(value)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return name(value.isoformat() if isinstance(value, date) else value, at)
+
+
+def moment(value: Any, at: str) -> str:
+    """A time with an offset, as ISO 8601 text."""
+    time = value
+    if isinstance(value, str):
+        with suppress(ValueError):
+            time = datetime.fromisoformat(value.upper())
+    if not isinstance(time, datetime) or is_missing(time) or time.utcoffset() is None:
+        raise DataError(
+            f"{at} must be a datetime with a time zone, or ISO 8601 text with an offset, "
+            f"not {_shown(value)}"
+        )
+    return time.isoformat()
+
+
 def column(values: Any, at: str) -> list[Any]:
     """The items of a list, an array, a data frame's column or any other ordered iterable."""
     if _is_time(values):
         raise DataError(f"{at} holds dates or durations; convert them to numbers in your own unit")
-    if getattr(values, "ndim", 1) != 1:
-        raise DataError(f"{at} must have one dimension, not {values.ndim}")
+    if (dimensions := 2 if hasattr(values, "columns") else getattr(values, "ndim", 1)) != 1:
+        raise DataError(f"{at} must have one dimension, not {dimensions}")
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
         raise DataError(f"{at} must be a list, an array or a column, not {_shown(values)}")
     for method in ("tolist", "to_list", "to_pylist"):
@@ -104,7 +128,7 @@ def column(values: Any, at: str) -> list[Any]:
     return list(values)
 
 
-def _each(check: Callable[[Any, str], T], items: list[Any], at: str) -> list[T]:
+def each(check: Callable[[Any, str], T], items: list[Any], at: str) -> list[T]:
     """Check every item. `at` has `{}` where the position goes, filled in only for a bad one."""
     done: list[T] = []
     try:
@@ -121,7 +145,7 @@ def numbers(items: list[Any], at: str) -> list[float]:
         fine = set(map(type, items)) <= PLAIN and sum(map(abs, items)) <= LARGEST
     except OverflowError:
         fine = False
-    return items if fine else _each(observation, items, at)
+    return items if fine else each(observation, items, at)
 
 
 def names(items: list[Any], at: str) -> list[str]:
@@ -130,15 +154,42 @@ def names(items: list[Any], at: str) -> list[str]:
         and all(0 < length <= LONGEST_NAME for length in set(map(len, items)))
         and "".join(items).isprintable()
     )
-    return items if fine else _each(name, items, at)
+    return items if fine else each(name, items, at)
+
+
+def columns(table: Any, at: str) -> dict[Any, Any] | None:
+    """The columns of a pandas, polars or Arrow table by name. None for anything else."""
+    # An Arrow table's `columns` are the arrays themselves.
+    labels = getattr(table, "column_names", getattr(table, "columns", None))
+    if labels is None:
+        return None
+    labels = list(labels)
+    if len(set(labels)) < len(labels):
+        raise DataError(f"{at} has two columns of the same name, among {_shown(labels)}")
+    return {label: table[label] for label in labels}
 
 
 def rows(table: Any, at: str) -> list[Any]:
-    """The rows of a pandas or polars data frame as dicts, or the items of an iterable."""
-    if not hasattr(table, "columns"):
+    """The rows of a table as dicts, or the items of an iterable."""
+    if (found := columns(table, at)) is None:
         return column(table, at)
-    columns = {str(key): column(table[key], f"{at}[{key!r}]") for key in table.columns}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    cells = {str(key): _cells(values, f"{at}[{key!r}]") for key, values in found.items()}
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
+def _cells(values: Any, at: str) -> list[Any]:
+    return list(values) if _is_time(values) else column(values, at)
+
+
+def records(table: Any, at: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row's place and its fields, but for the empty ones."""
+    return (record(row, f"{at}[{i}]") for i, row in enumerate(rows(table, at)))
+
+
+def record(row: Any, at: str) -> tuple[str, dict[str, Any]]:
+    if not isinstance(row, Mapping):
+        raise DataError(f"{at} must be a dict, not {_shown(row)}")
+    return at, {key: value for key, value in row.items() if not is_missing(value)}
 
 
 def document(value: Any, at: str) -> Any:
@@ -147,6 +198,11 @@ def document(value: Any, at: str) -> Any:
         return value
     if isinstance(value, Mapping):
         return {name(k, f"a key of {at}"): document(v, f"{at}.{k}") for k, v in value.items()}
-    if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
+    if isinstance(value, date):
+        return moment(value, at)
+    if isinstance(value, timedelta):
+        return f"PT{value.total_seconds():f}".rstrip("0").rstrip(".") + "S"
+    is_table = hasattr(value, "columns")
+    if is_table or (isinstance(value, Iterable) and getattr(value, "ndim", None) != 0):
         return [document(item, f"{at}[{i}]") for i, item in enumerate(rows(value, at))]
     return number(value, at)

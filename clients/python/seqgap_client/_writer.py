@@ -9,6 +9,10 @@ from typing import Any, Self, SupportsFloat
 from ._drivers import AsyncDriver, SyncDriver
 from ._outbox import Outbox
 
+Name = str | int | None
+Number = SupportsFloat | None
+Column = Iterable[Any] | None
+
 
 class Writer(Outbox):
     """Sends events in order and in batches, from a background thread. Threads may share it.
@@ -19,16 +23,33 @@ class Writer(Outbox):
 
     _driver: SyncDriver
 
-    def add(self, stream: str, value: SupportsFloat, id: str | int | None = None) -> None:
+    def add(
+        self,
+        stream: str,
+        value: SupportsFloat,
+        id: Name = None,
+        stratum: Name = None,
+        covariate: Number = None,
+        denominator: Number = None,
+    ) -> None:
         """Buffer one event. Blocks while `max_batches` are waiting to be sent."""
-        if self._take(stream, value, id):
+        if self._take(stream, value, id, stratum, covariate, denominator):
             self._make_room()
 
     def add_many(
-        self, streams: str | Iterable[Any], values: Iterable[Any], ids: Iterable[Any] | None = None
+        self,
+        streams: str | Iterable[Any],
+        values: Iterable[Any],
+        ids: Column = None,
+        *,
+        strata: Column = None,
+        covariates: Column = None,
+        denominators: Column = None,
     ) -> None:
         """Buffer a column of values, for one stream or a column of streams. All or none."""
-        if self._take_many(streams, values, ids):
+        if self._take_many(
+            streams, values, ids, stratum=strata, covariate=covariates, denominator=denominators
+        ):
             self._make_room()
 
     def flush(self) -> None:
@@ -86,16 +107,33 @@ class AsyncWriter(Outbox):
 
     _driver: AsyncDriver
 
-    async def add(self, stream: str, value: SupportsFloat, id: str | int | None = None) -> None:
+    async def add(
+        self,
+        stream: str,
+        value: SupportsFloat,
+        id: Name = None,
+        stratum: Name = None,
+        covariate: Number = None,
+        denominator: Number = None,
+    ) -> None:
         """Buffer one event. Waits while `max_batches` are waiting to be sent."""
-        if self._take(stream, value, id):
+        if self._take(stream, value, id, stratum, covariate, denominator):
             await self._make_room()
 
     async def add_many(
-        self, streams: str | Iterable[Any], values: Iterable[Any], ids: Iterable[Any] | None = None
+        self,
+        streams: str | Iterable[Any],
+        values: Iterable[Any],
+        ids: Column = None,
+        *,
+        strata: Column = None,
+        covariates: Column = None,
+        denominators: Column = None,
     ) -> None:
         """Buffer a column of values, for one stream or a column of streams. All or none."""
-        if self._take_many(streams, values, ids):
+        if self._take_many(
+            streams, values, ids, stratum=strata, covariate=covariates, denominator=denominators
+        ):
             await self._make_room()
 
     async def flush(self) -> None:
