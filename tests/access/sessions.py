@@ -14,6 +14,7 @@ NEEDS = {
     f"POST {S}/summaries": "write",
     f"POST {S}/close": "admin",
     f"POST {S}/archive": "admin",
+    f"DELETE {S}": "admin",
     f"GET {S}/hypotheses": "results",
     f"GET {S}/history": "results",
     f"GET {S}/audit": "results",

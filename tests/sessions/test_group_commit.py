@@ -117,12 +117,21 @@ async def test_a_reply_that_shows_a_later_requests_verdict_is_logged_as_a_read(d
 
 async def test_a_repeat_that_joins_a_transaction_midway_counts_once(database):
     async with started(database) as service:
-        session, other = await service.create(NORMAL), await service.create(NORMAL)
+        session = await service.create(NORMAL)
         await service.post(session, events(("a", 1)), "k")
         commits = service.sessions.group_commit.commits
         posts = [service.post(session, events(("a", 1)), key) for key in "kll"]
-        *_, last, apart = await together(
-            service, session, *posts, service.post(other, events(("a", 1)))
-        )
-        assert (last["observations"], apart["observations"]) == (2, 1)
-        assert service.sessions.group_commit.commits == commits + 2
+        *_, last = await together(service, session, *posts)
+        assert last["observations"] == 2
+        assert service.sessions.group_commit.commits == commits + 1
+
+
+async def test_sessions_that_share_a_commit_keep_their_own_data(database):
+    async with started(database) as service:
+        sessions = [await service.create(NORMAL) for _ in range(40)]
+        posts = [
+            service.post(each, events(*[("a", 0.5)] * count), "k")
+            for count, each in enumerate(sessions, 1)
+        ]
+        assert [each["observations"] for each in await asyncio.gather(*posts)] == [*range(1, 41)]
+        assert service.sessions.group_commit.commits < 40

@@ -81,7 +81,7 @@ async def test_reopening_reads_only_what_follows_the_snapshot(database, monkeypa
     assert len(read) < 12
 
 
-@pytest.mark.parametrize("damage", [b"", b"2 from a later release\n", "flip"])
+@pytest.mark.parametrize("damage", [b"", b"99 from a later release\n", "flip"])
 async def test_a_bad_snapshot_is_only_a_lost_cache(database, damage):
     async with started(database) as service:
         session = await service.create(NORMAL)

@@ -14,7 +14,7 @@ from sqlalchemy import NullPool, create_engine, text
 from seqgap import storage
 from seqgap.errors import Conflict, InvalidInput, Unavailable
 from seqgap.storage import idempotency, keys, log, sessions, tables
-from seqgap.storage.idempotency import Receipt
+from seqgap.storage.idempotency import Answer, Receipt
 from seqgap.storage.location import open_database
 from seqgap.storage.log import Entry
 from seqgap.storage.sessions import Filter, Row
@@ -87,10 +87,15 @@ def test_a_locked_row_loses_no_update(database, location):
 
     def count(store, order):
         barrier.wait()
-        for _ in range(15):
+        left = dict.fromkeys(order, 15)
+        while any(left.values()):
+            read = [store.read(sessions.find, name) for name in order if left[name]]
             with store.writing() as sql:
-                locked = sessions.lock(sql, list(order))
-                sessions.save(sql, [each._replace(version=each.version + 1) for each in locked])
+                held = sessions.lock(sql, read)
+                for each in (each for each in read if each.id in held):
+                    more = {"version": each.version + 1, "revision": each.revision + 1}
+                    sessions.save(sql, [each._replace(**more)])
+                    left[each.id] -= 1
 
     with open_database(location) as other, ThreadPoolExecutor(4) as pool:
         list(pool.map(count, [database, other] * 2, ["ab", "ab", "ba", "ba"]))
@@ -148,12 +153,13 @@ def test_an_entry_cannot_be_written_twice(database):
 def test_repeats_are_known_by_session_and_exact_text(database):
     odd = ['"', "\\", "{a,b}", "NULL", " a", "é", "𝛼", "007", "1e5", "'; --"]
     many = [str(each) for each in range(25_000)]
+    answer = Answer("f", "caller", Receipt(3, 2, 1))
     with database.writing() as sql:
         idempotency.add_events(sql, "a", odd + many)
-        idempotency.add_answers(sql, "a", {key: ("f", Receipt(3, 2, 1)) for key in odd})
+        idempotency.add_answers(sql, "a", dict.fromkeys(odd, answer))
     asked = [*odd, *many, "a", "É", "100000", "null"]
     assert database.read(idempotency.seen_events, "a", asked) == {*odd, *many}
-    assert database.read(idempotency.answered, "a", asked) == dict.fromkeys(odd, ("f", (3, 2, 1)))
+    assert database.read(idempotency.answered, "a", asked) == dict.fromkeys(odd, answer)
     assert not database.read(idempotency.seen_events, "b", odd)
     assert not database.read(idempotency.answered, "b", odd)
 

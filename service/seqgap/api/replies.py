@@ -1,11 +1,12 @@
 """The replies, as the OpenAPI document describes them. Tests hold the real ones to these."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from seqgap.api.inputs import example
+from seqgap.storage.deleted import Tombstone
 
 StatusName = Literal["draft", "running", "stopped", "inconclusive"]
 Verdict = Literal["undecided", "rejected", "accepted"]
@@ -33,6 +34,8 @@ _STATUS = {
     "max_observations": None,
     "thresholds": {"a": 1.9, "b": 4.38, "c": None, "d": None},
     "guarantee": {"kind": "asymptotic", "error_rate": "fwer", "type_1": 0.05, "type_2": 0.2},
+    "looks": None,
+    "experiment": None,
     "warnings": [],
     "created_at": "2026-03-02T09:30:00.000000Z",
     "archived": False,
@@ -83,6 +86,8 @@ class Status(BaseModel):
     max_observations: int | None
     thresholds: Thresholds
     guarantee: Guarantee | None = Field(description="Null for a draft.")
+    looks: int | None = Field(description="The looks so far. Null without `max_looks`.")
+    experiment: str | None = Field(description="The key of the experiment that owns the session.")
     warnings: list[SessionWarning]
     created_at: datetime
     archived: bool
@@ -98,6 +103,31 @@ class Recorded(Status):
     model_config = example(_STATUS | {"receipt": {"received": 2, "used": 2, "duplicates": 0}})
 
     receipt: Receipt
+
+
+class KeyName(BaseModel):
+    id: str
+    name: str | None
+
+
+class Deleted(BaseModel):
+    """What is kept of a deleted session."""
+
+    id: str
+    deleted_at: datetime
+    deleted_by: KeyName | None = Field(description="Null on a server without keys.")
+    entries: int = Field(description="The length of its audit record.")
+    head: str = Field(description="The last hash of its audit record.")
+
+
+def deleted(tombstone: Tombstone) -> dict[str, Any]:
+    return {
+        "id": tombstone.id,
+        "deleted_at": tombstone.deleted_at,
+        "deleted_by": tombstone.key_id and {"id": tombstone.key_id, "name": tombstone.key_name},
+        "entries": tombstone.entries,
+        "head": tombstone.head,
+    }
 
 
 class SessionPage(BaseModel):

@@ -2,20 +2,16 @@
 
 import asyncio
 import functools
-import math
 from typing import Annotated
 
 from fastapi import Query, Request, Response
 
 from seqgap import limits
-from seqgap.access.keys import Caller
-from seqgap.api import bodies, inputs, observations, replies
-from seqgap.api.access import admit, header
+from seqgap.api import bodies, inputs, observations, polling, replies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.design import Design, parse_design
 from seqgap.engine.data.summaries import from_rows
-from seqgap.errors import Overloaded, invalid
 from seqgap.schema import NAME_PATTERN, parse
 from seqgap.storage.sessions import Filter
 
@@ -24,7 +20,6 @@ routes = Routes("sessions")
 SESSION = "/v1/sessions/{session_id}"
 Limit = Annotated[int, Query(ge=1, le=limits.PAGE, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
-_MOST_LONG_POLLS = 10_000
 
 
 def session_id(request: Request) -> str:
@@ -64,76 +59,30 @@ async def list_sessions(
     return reply({"items": items, "next": following})
 
 
-_ETAG = {"headers": {"ETag": {"schema": {"type": "string"}}}}
-_POLLING = [
-    {
-        "name": "If-None-Match",
-        "in": "header",
-        "description": "The ETag of the status that the caller has.",
-        "schema": {"type": "string"},
-    },
-    {
-        "name": "wait",
-        "in": "query",
-        "description": "With If-None-Match, hold the request this many seconds for a change.",
-        "schema": {"type": "number", "minimum": 0, "maximum": limits.WAIT_SECONDS},
-    },
-]
-
-
 @routes.get(
     SESSION,
     "read",
     direct=True,
     errors=[422],
     response_model=replies.Status,
-    responses={200: _ETAG, 304: {"description": "Nothing has changed.", **_ETAG}},
-    openapi_extra={"parameters": _POLLING},
+    responses=polling.RESPONSES,
+    openapi_extra={"parameters": polling.PARAMETERS},
 )
 async def get_status(request: Request) -> Response:
     """Whether to continue or stop, and the verdicts so far."""
-    sessions, call, seconds = sessions_of(request), call_of(request), _wait(request)
-    held = header(request, b"if-none-match")
-    row = await sessions.find(session_id(request), call.caller)
-    if seconds and _matches(held, _etag(row.version, call.caller)):
-        if len(sessions.watch) >= _MOST_LONG_POLLS:
-            raise Overloaded("overloaded", "too many requests are held open; poll without wait")
-        await sessions.watch.wait(row.id, row.version, seconds)
-        # The key may have been revoked meanwhile.
-        call = await admit(request, "read")
-        row = await sessions.find(row.id, call.caller)
-    if _matches(held, etag := _etag(row.version, call.caller)):
-        return Response(None, 304, {"ETag": etag})
-    status = await sessions.status(row, call)
-    return reply(status, headers={"ETag": _etag(status["version"], call.caller)})
-
-
-def _wait(request: Request) -> float:
-    if not request.scope["query_string"]:
-        return 0.0
-    try:
-        seconds = float(request.query_params.get("wait", "0"))
-    except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds <= limits.WAIT_SECONDS:
-        raise invalid("/query/wait", f"use a number of seconds from 0 to {limits.WAIT_SECONDS}")
-    return seconds
-
-
-def _etag(version: int, caller: Caller) -> str:
-    return f'"{version}-blinded"' if caller.blinded else f'"{version}"'
-
-
-def _matches(held: str | None, etag: str) -> bool:
-    """The quotes delimit it, in a list or after the W/ that a compressing proxy adds."""
-    return held is not None and (etag in held or held == "*")
+    row = await polling.polled(request, session_id(request))
+    call = call_of(request)
+    if polling.is_held(request, tag := polling.etag(row.version, call.caller)):
+        return Response(None, 304, {"ETag": tag})
+    status = await sessions_of(request).status(row, call)
+    return reply(status, headers={"ETag": polling.etag(status["version"], call.caller)})
 
 
 @routes.get(f"{SESSION}/design", "read", response_model=Design)
 async def get_design(request: Request) -> Response:
     """The design, with its defaults filled in."""
-    design, draft = await sessions_of(request).design(session_id(request), call_of(request))
-    return reply(await asyncio.to_thread(design.document, draft))
+    stored = await sessions_of(request).get_design(session_id(request), call_of(request))
+    return reply(await asyncio.to_thread(stored.design.document, stored.is_draft))
 
 
 @routes.post(
@@ -193,3 +142,10 @@ async def archive_session(request: Request) -> Response:
     """Take a finished session off the list and make it read-only. Nothing is deleted."""
     bodies.require_json(request, optional=True)
     return reply(await sessions_of(request).archive(session_id(request), call_of(request)))
+
+
+@routes.delete(SESSION, "admin", errors=[409], response_model=replies.Deleted)
+async def delete_session(request: Request) -> Response:
+    """Delete an archived session for good. Its id, who deleted it and its last hash are kept."""
+    tombstone = await sessions_of(request).delete(session_id(request), call_of(request))
+    return reply(replies.deleted(tombstone))

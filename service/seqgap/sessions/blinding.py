@@ -5,11 +5,21 @@ from typing import Any
 import msgspec
 
 from seqgap.access.keys import Caller
+from seqgap.sessions import event_ids
 from seqgap.storage.sessions import Row
 
-# Named one by one, so that a field added to the report stays hidden until it is judged.
+# Named one by one, so that a field added to the report stays hidden until it is judged. A stored
+# report may be from an earlier release, so a field that it lacks is null.
 _REVEALING = ("reason", "counts", "rejected", "accepted")
-_NEUTRAL = ("observations", "rounds", "max_observations", "thresholds", "guarantee")
+_NEUTRAL = (
+    "observations",
+    "rounds",
+    "max_observations",
+    "thresholds",
+    "guarantee",
+    "looks",
+    "experiment",
+)
 
 
 def status(row: Row, caller: Caller) -> dict[str, Any]:
@@ -22,12 +32,12 @@ def status(row: Row, caller: Caller) -> dict[str, Any]:
         "decision": report["decision"],
     }
     for name in _REVEALING:
-        view[name] = None if blinded else report[name]
+        view[name] = None if blinded else report.get(name)
     for name in _NEUTRAL:
-        view[name] = report[name]
+        view[name] = report.get(name)
     view["warnings"] = [
         {"code": each["code"], "message": each["message"]}
-        for each in report["warnings"]
+        for each in (*report["warnings"], *event_ids.warnings(row.id_tally))
         if not (blinded and each["revealing"])
     ]
     view["created_at"], view["archived"] = row.created_at, bool(row.archived)

@@ -1,21 +1,24 @@
 """This process's copy of a session, and how it catches up with the log."""
 
 import json
-from collections.abc import Iterator
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 
+from seqgap.errors import Conflict, InvalidInput
+from seqgap.sessions.log import entries
+from seqgap.sessions.log.formats import FromNewerRelease
 from seqgap.sessions.log.packing import digest
 from seqgap.sessions.state import SessionState
-from seqgap.storage import log
+from seqgap.storage import log, sessions
+from seqgap.storage.database import Database
 from seqgap.storage.log import Entry
 from seqgap.storage.sessions import Row
 from seqgap.storage.sql import Sql
 
 # Raise this when the engine's state changes shape: other snapshots are ignored, not migrated.
-_SNAPSHOT_FORMAT = 1
+_SNAPSHOT_FORMAT = 2
 # Replaying an entry takes about as long as this many more bytes of data would.
 _ENTRY_COST = 8 << 10
 _LEAST_BACKLOG = 2 << 20
@@ -27,8 +30,12 @@ class DamagedLog(Exception):
     """The stored log is not the chain that was written."""
 
 
+class Overtaken(Exception):
+    """Another replica has written to the session since its row was read."""
+
+
 class CachedSession:
-    """`state` is the result of the log up to entry `seq`, whose hash is `head`."""
+    """A session's `state` as the log leaves it at entry `seq`, whose hash is `head`."""
 
     def __init__(self, state: SessionState, head: str) -> None:
         self.state, self.seq, self.head = state, 1, head
@@ -36,28 +43,44 @@ class CachedSession:
         self._backlog = self._snapshot_bytes = 0
 
     @classmethod
-    def current(cls, sql: Sql, row: Row, cached: Self | None) -> Self:
-        """Up to date with `row`. A cached copy is dropped if the database was restored under it."""
-        if cached is not None and cached._follow(sql, row.id, row.seq) and cached.head == row.head:
+    def current(cls, database: Database, row: Row, cached: Self | None) -> Self:
+        """The session as of `row`. A cached copy is dropped if the database was restored."""
+        if cached is not None and cached._reach(database, row):
             return cached
-        for snapshot in (log.snapshot(sql, row.id), None):
-            first = next(entries(sql, row.id, 0, 1))
-            replica = cls(SessionState.logged(first.data), digest(first.header))
-            restored = snapshot is None or replica._restore(sql, row.id, snapshot)
-            if restored and replica._follow(sql, row.id, row.seq) and replica.head == row.head:
-                return replica
+        for snapshot in (database.read(log.snapshot, row.id), None):
+            (first,) = database.read(next_page, row.id, 0, 1)
+            header = json.loads(first.header)
+            if header["data_sha256"] != digest(first.data):
+                break
+            fresh = cls(entries.opened(header, first.data), digest(first.header))
+            restored = snapshot is None or fresh._restore(database, row.id, snapshot)
+            if restored and fresh._reach(database, row):
+                return fresh
+            if fresh.seq > row.seq and database.read(sessions.has_moved, row):
+                raise Overtaken
         raise DamagedLog(f"the log of session {row.id} fails its hashes")
 
-    def _follow(self, sql: Sql, session: str, until: int) -> bool:
-        for entry in entries(sql, session, self.seq, until):
-            header = json.loads(entry.header)
-            if header["previous"] != self.head:
-                return False
-            if entry.data and header["data_sha256"] != digest(entry.data):
-                return False
-            self.state.replay(header, entry.data)
-            self.advance(entry, header["kind"], digest(entry.header))
+    def _reach(self, database: Database, row: Row) -> bool:
+        return self._follow(database, row.id, row.seq) and self.head == row.head
+
+    def _follow(self, database: Database, session: str, until: int) -> bool:
+        while self.seq < until:
+            for entry in database.read(next_page, session, self.seq, until):
+                header = json.loads(entry.header)
+                if header["previous"] != self.head:
+                    return False
+                if entry.data and header["data_sha256"] != digest(entry.data):
+                    return False
+                self._replay(header, entry.data)
+                self.advance(entry, header["kind"], digest(entry.header))
         return True
+
+    def _replay(self, header: dict[str, Any], data: bytes) -> None:
+        try:
+            entries.kind_of(self.state.codec, header).replay(self.state, header, data, decide=False)
+        except (InvalidInput, Conflict) as refusal:
+            # Some release accepted the entry, so the fault is not the present caller's.
+            raise FromNewerRelease(f"an entry that is refused here ({refusal.code})") from None
 
     def advance(self, entry: Entry, kind: str, head: str) -> None:
         """Note that `state` now includes `entry`."""
@@ -67,7 +90,7 @@ class CachedSession:
             self._design_seq = entry.seq
 
     def snapshot_if_due(self, just_ended: bool) -> bytes | None:
-        """Due in proportion to its size, so both its cost and the time to reopen are bounded."""
+        """A snapshot, once the entries since the last outweigh it, so that reopening is quick."""
         due = just_ended or self._backlog >= max(_LEAST_BACKLOG, 4 * self._snapshot_bytes)
         if not due or self.state.draft or not self.state.fixed:
             return None
@@ -79,14 +102,17 @@ class CachedSession:
         self._backlog, self._snapshot_bytes = 0, len(body)
         return _seal(body) + body if len(body) <= _LARGEST_SNAPSHOT else None
 
-    def _restore(self, sql: Sql, session: str, snapshot: bytes) -> bool:
+    def _restore(self, database: Database, session: str, snapshot: bytes) -> bool:
         seal, _, body = snapshot.partition(b"\n")
         if seal + b"\n" != _seal(body):
             return False
         seq, head, design_seq, arrays = msgspec.msgpack.decode(body)
-        if not self._follow(sql, session, design_seq):
+        if not self._follow(database, session, design_seq):
             return False
-        self.state.engine.restore({name: _array(*each) for name, each in arrays.items()})
+        try:
+            self.state.engine.restore({name: _array(*each) for name, each in arrays.items()})
+        except (LookupError, ValueError):
+            return False
         self.state.draft, self.state.fixed = False, True
         self.seq, self.head, self._backlog, self._snapshot_bytes = seq, head, 0, len(body)
         return True
@@ -96,13 +122,6 @@ class CachedSession:
         """Roughly the memory that it takes, in bytes."""
         hypotheses = len(self.state.design.hypotheses)
         return _BYTES_PER_SESSION + _BYTES_PER_HYPOTHESIS * hypotheses + self._snapshot_bytes
-
-
-def entries(sql: Sql, session: str, after: int, until: int) -> Iterator[Entry]:
-    while after < until:
-        page = next_page(sql, session, after, until)
-        yield from page
-        after = page[-1].seq
 
 
 def next_page(sql: Sql, session: str, after: int, until: int) -> list[Entry]:

@@ -1,128 +1,145 @@
-"""What each request does to a locked session. A refusal comes before any change."""
+"""What each request does to a session in its turn. A refusal comes before any change."""
 
 import itertools
 from collections.abc import Callable
 
-import numpy as np
-
+from seqgap import clock
 from seqgap.design import Hypothesis
+from seqgap.engine.arrays import Bools, Ints
 from seqgap.engine.data.batches import Batch
 from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.family import Family
-from seqgap.errors import Conflict
-from seqgap.sessions.log import packing
-from seqgap.sessions.log.packing import Observations
+from seqgap.errors import Conflict, invalid
+from seqgap.sessions.log import designs, entries
+from seqgap.sessions.log.entries import ObservationsEntry, SummariesEntry
+from seqgap.sessions.log.packing import Observations, digest
 from seqgap.sessions.transaction import Call, SessionTransaction
+from seqgap.storage import deleted
+from seqgap.storage.deleted import Tombstone
 from seqgap.storage.idempotency import Receipt
 
-# Data are checked against the session's streams, which are known only once it is locked.
+# The most (value, hypothesis that reads it) pairs in one request.
+MOST_READINGS = 200_000_000
+
+# A decoded body is checked against the session's streams, which are known only in its turn.
 ReadObservations = Callable[[Family], Observations]
 ReadSummaries = Callable[[Family], Summaries]
 
 
 def register(session: SessionTransaction, call: Call, hypotheses: list[Hypothesis]) -> Receipt:
-    fingerprint = _fingerprint(call, "hypotheses", _packed(hypotheses))
+    fingerprint = _fingerprint(call, "hypotheses", designs.stored(hypotheses).data)
     if first := session.repeat_of(call, fingerprint):
         return first
     if added := session.state.register(hypotheses):
-        session.append(call, {"kind": "hypotheses"}, _packed(added), changed=True)
+        session.append(call, *entries.Registration.record(session.state, added), changed=True)
     return session.answer(call, fingerprint, Receipt())
-
-
-def _packed(hypotheses: list[Hypothesis]) -> bytes:
-    return packing.canonical([each.model_dump(mode="json") for each in hypotheses])
 
 
 def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> Receipt:
     state = session.state
-    given = fresh = read(state.engine.family)
-    by_stream, data = given.batch.by_stream, packing.pack_observations(given)
-    content = _in_stream_order(given) if by_stream and call.key is not None else data
+    family = state.engine.family
+    entry = ObservationsEntry(*read(family))
+    by_stream, received, data = entry.batch.by_stream, len(entry.batch.streams), entry.pack(state)
+    content = _in_stream_order(entry.batch).pack(state) if by_stream and call.key else data
     fingerprint = _fingerprint(call, "by_stream" if by_stream else "events", content)
     if first := session.repeat_of(call, fingerprint):
         return first
-    events: list[str] = []
-    if given.ids:
-        fresh, events = _without_duplicates(session, given, given.ids)
-        data = data if fresh is given else packing.pack_observations(fresh)
-    received, count, used = len(given.batch.values), len(fresh.batch.values), 0
+    _check_readings(family, entry.batch.streams)
+    any_ids, new_ids, used = bool(entry.ids), list[str](), 0
+    if entry.ids:
+        keep, new_ids = session.event_ids.sift(entry.batch.streams, entry.ids)
+        if not keep.all():
+            entry = _kept(entry, keep)
+            data = entry.pack(state)
+    count, running = len(entry.batch.streams), not state.ended
+    duplicates = received - count
     if count:
-        running = not state.ended
-        facts = state.observe(fresh.batch)
-        fields = {"kind": "observations", "count": count, "by_stream": by_stream, **facts}
-        if count < received:
-            fields["duplicates"] = received - count
+        facts = state.facts(entry.apply(state.engine, None))
+        fields, used = entry.fields() | facts, facts["used"]
+        if duplicates:
+            fields["duplicates"] = duplicates
         session.append(call, fields, data, changed=running)
-        session.add_events(events)
-        used = facts["used"]
-    return session.answer(call, fingerprint, Receipt(received, used, received - count))
+    elif duplicates and call.caller.blinded:
+        # The receipt says that these units are in these streams, and no entry would show it.
+        session.log_read(call, "duplicates")
+    if any_ids and session.event_ids.add(family, new_ids, duplicates, running) and not count:
+        session.version += 1
+    return session.answer(call, fingerprint, Receipt(received, used, duplicates))
 
 
-def _in_stream_order(given: Observations) -> bytes:
+def _in_stream_order(batch: Batch) -> ObservationsEntry:
     """The keys of a JSON object have no order, so a retry may give them in another."""
-    streams, values, _ = given.batch
-    order = streams.argsort(kind="stable")
-    return packing.pack_observations(Observations(Batch(streams[order], values[order])))
+    order = batch.streams.argsort(kind="stable")
+    return ObservationsEntry(Batch(batch.streams[order], batch.values[order]))
 
 
-def _without_duplicates(
-    session: SessionTransaction, given: Observations, ids: list[str | None]
-) -> tuple[Observations, list[str]]:
-    """The events that are new to the session, and the stored form of their ids."""
-    batch = given.batch
-    events = [id_ and f"{at}:{id_}" for at, id_ in zip(batch.streams.tolist(), ids, strict=True)]
-    seen = session.seen_events([event for event in events if event])
-    keep, new = np.ones(len(events), np.bool_), []
-    for place, event in enumerate(events):
-        if event in seen:
-            keep[place] = False
-        elif event:
-            seen.add(event)
-            new.append(event)
-    if keep.all():
-        return given, new
+def _check_readings(family: Family, streams: Ints) -> None:
+    if len(streams) * family.size <= MOST_READINGS:
+        return
+    degrees = family.readers.degree[streams]
+    if (readings := int(degrees.sum())) > MOST_READINGS:
+        raise invalid(
+            "",
+            f"each value counts once for every hypothesis that reads its stream, which makes "
+            f"{readings:,} here, and a request may make {MOST_READINGS:,}; split it into requests "
+            f"of at most {MOST_READINGS // int(degrees.max()):,} values, or post summaries",
+            "too_much_work",
+        )
+
+
+def _kept(entry: ObservationsEntry, keep: Bools) -> ObservationsEntry:
+    batch, ids = entry.batch, list(itertools.compress(entry.ids or (), keep))
     kept = batch._replace(streams=batch.streams[keep], values=batch.values[keep])
-    return Observations(kept, list(itertools.compress(ids, keep)) if new else None), new
+    return ObservationsEntry(kept, ids if any(ids) else None)
 
 
 def summarize(session: SessionTransaction, call: Call, read: ReadSummaries) -> Receipt:
     state = session.state
     summaries = read(state.engine.family)
-    count, data = len(summaries.streams), packing.pack_summaries(summaries)
+    entry = SummariesEntry(summaries)
+    count, data = len(summaries.streams), entry.pack(state)
     fingerprint = _fingerprint(call, "restatement" if summaries.restate else "summaries", data)
     if first := session.repeat_of(call, fingerprint):
         return first
     receipt = Receipt()
     if count:
-        try:
-            facts = state.summarize(summaries)
-        except Conflict as refusal:
-            # It tells a blinded key that a guess at the stored figures is wrong.
-            if call.caller.blinded and refusal.code == "summary_conflict":
-                session.log_read(call, refusal.code)
-            raise
-        fields = {"kind": "summaries", "count": count, "restate": summaries.restate, **facts}
-        session.append(call, fields, data, changed=facts["used"] > 0)
+        facts = state.facts(entry.apply(state.engine, None))
+        session.append(call, entry.fields() | facts, data, changed=facts["used"] > 0)
         receipt = Receipt(count, facts["used"], facts.get("unchanged", 0))
     return session.answer(call, fingerprint, receipt)
 
 
 def close(session: SessionTransaction, call: Call) -> Receipt:
-    if not (session.repeat_of(call, "close") or session.state.ended):
-        session.append(call, {"kind": "close", **session.state.close()}, changed=True)
+    if first := session.repeat_of(call, "close"):
+        return first
+    if not session.state.ended:
+        session.append(call, {"kind": entries.Close.kind, **session.state.close()}, changed=True)
     return session.answer(call, "close", Receipt())
 
 
 def archive(session: SessionTransaction, call: Call) -> Receipt:
-    if not (session.repeat_of(call, "archive") or session.archived):
-        if session.row.status in ("draft", "running"):
+    if first := session.repeat_of(call, "archive"):
+        return first
+    if not session.archived:
+        if not session.state.ended:
             raise Conflict("session_running", "only a finished session is archived; close it first")
-        session.append(call, {"kind": "archive"})
+        session.append(call, {"kind": entries.Archive.kind})
         session.archived = True
         session.version += 1
     return session.answer(call, "archive", Receipt())
 
 
+def delete(session: SessionTransaction, call: Call) -> Tombstone:
+    """Replace an archived session by its tombstone. The job must be alone in its turn."""
+    if not session.archived:
+        raise Conflict("not_archived", "only an archived session is deleted; archive it first")
+    key = call.caller.id, call.caller.name
+    tombstone = Tombstone(session.id, session.project, clock.now(), *key, session.seq, session.head)
+    session.also(lambda sql: deleted.bury(sql, tombstone))
+    session.deleted = True
+    return tombstone
+
+
 def _fingerprint(call: Call, kind: str, data: bytes) -> str:
-    """Of the content, so that a retry may space or order its JSON differently."""
-    return f"{kind} {packing.digest(data)}" if call.key is not None else kind
+    """Of the stored bytes, so that a retry may space or order its JSON differently."""
+    return f"{kind} {digest(data)}" if call.key is not None else kind

@@ -2,33 +2,25 @@
 
 import asyncio
 import re
-import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from seqgap import clock
 from seqgap.access.keys import Caller
 from seqgap.design import Design, Hypothesis
 from seqgap.engine.engine import Engine
-from seqgap.errors import invalid
+from seqgap.errors import Conflict, NotFound, invalid
 from seqgap.sessions import blinding, changes
 from seqgap.sessions.cache import Cache
 from seqgap.sessions.cached_session import CachedSession
-from seqgap.sessions.group_commit import GroupCommit
-from seqgap.sessions.log import export, packing
-from seqgap.sessions.state import SessionState
-from seqgap.sessions.transaction import (
-    Call,
-    SessionTransaction,
-    entry,
-    key_reused,
-    not_found,
-    stored_report,
-)
+from seqgap.sessions.creation import NewSession
+from seqgap.sessions.group_commit import LONGEST_WAIT_SECONDS, GroupCommit, overloaded
+from seqgap.sessions.log import export
+from seqgap.sessions.transaction import Call, SessionTransaction, absent, not_found
 from seqgap.sessions.watch import Watch
-from seqgap.storage import log, sessions
+from seqgap.storage import deleted, sessions
 from seqgap.storage.database import Database
+from seqgap.storage.deleted import Tombstone
 from seqgap.storage.idempotency import Receipt
 from seqgap.storage.sessions import Filter, Row
 
@@ -38,6 +30,7 @@ Status = dict[str, Any]
 _ID = re.compile("[0-9a-f]{32}")
 _CURSOR = re.compile(r"([0-9T:.-]{26}Z)([0-9a-f]{32})")
 _REMEMBERED_READS = 20_000
+_LARGE_DESIGN = 1_000
 
 
 class Results(NamedTuple):
@@ -47,7 +40,16 @@ class Results(NamedTuple):
     engine: Engine | None
 
 
+class StoredDesign(NamedTuple):
+    """A session's design. While it `is_draft`, it has not been checked as a whole."""
+
+    design: Design
+    is_draft: bool
+
+
 class SessionService:
+    """Creates, feeds, reads and ends sessions. `listeners` hear of each verdict and stop."""
+
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self.database = database
         self.cache = Cache(cache_bytes)
@@ -55,37 +57,33 @@ class SessionService:
         self.group_commit = GroupCommit(
             database, self.cache, lambda row: watch.notify(row.id, row.version)
         )
+        self.listeners = self.group_commit.listeners
         self.values_received = 0
+        # Creations take few of the shared threads, and small ones never wait behind large ones.
+        self._small_creations, self._large_creations = asyncio.Semaphore(2), asyncio.Semaphore(1)
         self._logged: OrderedDict[tuple[str, str | None, str, int], None] = OrderedDict()
 
     async def create(self, call: Call, design: Design) -> Status:
-        row = await asyncio.to_thread(self._create, call, design)
+        large = len(design.hypotheses) > _LARGE_DESIGN
+        creations = self._large_creations if large else self._small_creations
+        try:
+            await asyncio.wait_for(creations.acquire(), LONGEST_WAIT_SECONDS)
+        except TimeoutError:
+            raise overloaded() from None
+        try:
+            row = await asyncio.to_thread(self._create, call, design)
+        finally:
+            creations.release()
         if row.seq > 1:
-            await self._log_status(row, call)
+            await self.log_read(row, call, "status")
         return blinding.status(row, call.caller)
 
     def _create(self, call: Call, design: Design) -> Row:
-        state, data = SessionState(design), packing.canonical(design.document(draft=True))
-        name, project, fingerprint = (
-            uuid.uuid4().hex,
-            call.caller.project or "",
-            packing.digest(data),
-        )
-        report = stored_report(state)
-        fields = {"kind": "design", "format": packing.FORMAT, "session": name}
-        first = entry(name, 1, None, call, fields | {"project": project or None}, data)
-        head = packing.digest(first.header)
-        start = {"archived": False, "version": 1, "seq": 1, "head": head, **report}
-        row = Row(name, project, design.name, clock.now(), **start)
+        new = NewSession(call, design)
         with self.database.writing() as sql:
-            if sessions.add(sql, row, call.key, fingerprint):
-                log.append(sql, [first])
-            else:
-                row, known = sessions.created_with(sql, project, call.key)
-                if known != fingerprint:
-                    raise key_reused()
-        if row.id == name:
-            self.cache.put(name, CachedSession(state, head))
+            row = new.write(sql)
+        if row is new.row:
+            self.cache.put(row.id, CachedSession(new.state, row.head))
         return row
 
     async def register(self, session: str, call: Call, hypotheses: list[Hypothesis]) -> Status:
@@ -94,7 +92,7 @@ class SessionService:
     async def observe(
         self, session: str, call: Call, read: changes.ReadObservations, size: int
     ) -> Status:
-        """`size` is about the bytes that `read` will go through."""
+        """Record observations. `size` is about the bytes that `read` will go through."""
         return await self._record(session, call, lambda s: changes.observe(s, call, read), size)
 
     async def summarize(
@@ -110,17 +108,52 @@ class SessionService:
         self.cache.take(session)
         return status
 
+    async def delete(self, session: str, call: Call) -> Tombstone:
+        """Delete an archived session for good. A repeat gives the same tombstone."""
+        try:
+            tombstone, _ = await self.change(
+                session, call, _direct(lambda s: changes.delete(s, call))
+            )
+        except NotFound:
+            found = await self.database.fetch(deleted.find, _checked(session))
+            if found is None or not call.caller.sees(found.project):
+                raise
+            tombstone = found
+        await self.purge()
+        return tombstone
+
+    async def purge(self) -> None:
+        """Remove the data of deleted sessions, in short transactions that let others through."""
+
+        def some(session: str) -> bool:
+            with self.database.writing() as sql:
+                return deleted.purge_some(sql, session)
+
+        for session in await asyncio.to_thread(self.database.read, deleted.unpurged):
+            while await asyncio.to_thread(some, session):
+                pass
+
+    async def change(
+        self, session: str, call: Call, work: Callable[[SessionTransaction], T]
+    ) -> tuple[T, Row]:
+        """Run `work` in a turn and a commit of its own, as an experiment does with its session.
+
+        `work` runs outside any lock, and again if another replica writes first. It can add SQL to
+        the commit with `SessionTransaction.also`.
+        """
+        return await self.group_commit.run(_checked(session), call, work, alone=True)
+
     async def _change(
         self, session: str, call: Call, work: Callable[[SessionTransaction], object]
     ) -> Status:
-        _, row = await self.group_commit.run(_checked(session), call, _shown(call, work))
+        _, row = await self.group_commit.run(_checked(session), call, _shown(call, _direct(work)))
         return blinding.status(row, call.caller)
 
     async def _record(
         self, session: str, call: Call, work: Callable[[SessionTransaction], Receipt], size: int
     ) -> Status:
         receipt, row = await self.group_commit.run(
-            _checked(session), call, _shown(call, work), size
+            _checked(session), call, _shown(call, _direct(work)), size
         )
         self.values_received += receipt.received
         status = blinding.status(row, call.caller)
@@ -130,14 +163,14 @@ class SessionService:
     async def find(self, session: str, caller: Caller) -> Row:
         row = await self.database.fetch(sessions.find, _checked(session))
         if row is None or not caller.sees(row.project):
-            raise not_found()
+            raise await self.database.fetch(absent, session, caller)
         return row
 
     async def status(self, row: Row, call: Call) -> Status:
-        """With the whole lists of verdicts, and so perhaps newer than `row`."""
+        """The status with its whole lists of verdicts, which may be newer than `row`."""
         status = blinding.status(row, call.caller)
         if call.caller.blinded or None not in (status["rejected"], status["accepted"]):
-            await self._log_status(row, call)
+            await self.log_read(row, call, "status")
             return status
 
         def whole(session: SessionTransaction) -> Status:
@@ -162,31 +195,32 @@ class SessionService:
             self.database.read, sessions.newest, call.caller.project, wanted, before, most + 1
         )
         page = rows[:most]
-        await asyncio.gather(*(self._log_status(row, call) for row in page))
+        await asyncio.gather(*(self.log_read(row, call, "status") for row in page))
         following = page[-1].created_at + page[-1].id if len(rows) > most else None
         return [blinding.status(row, call.caller) for row in page], following
 
-    async def design(self, session: str, call: Call) -> tuple[Design, bool]:
-        """And whether it is still a draft."""
-        run = self.group_commit.run(
-            _checked(session), call, lambda s: (s.state.design, s.state.draft)
-        )
-        return (await run)[0]
+    async def get_design(self, session: str, call: Call) -> StoredDesign:
+        def read(found: SessionTransaction) -> StoredDesign:
+            return StoredDesign(found.state.design, found.state.draft)
+
+        return (await self.group_commit.run(_checked(session), call, read))[0]
+
+    design = get_design
 
     async def results(self, session: str, call: Call, what: str) -> Results:
-        """`what` names the read in the audit log."""
+        """The status and the evidence at one moment. `what` names the read in the audit log."""
 
-        def look(locked: SessionTransaction) -> Results:
-            return Results(blinding.status(locked.row, call.caller), locked.state.frozen())
+        def look(found: SessionTransaction) -> Results:
+            return Results(blinding.status(found.row, call.caller), found.state.frozen())
 
         return await self._reveal(session, call, what, look)
 
     async def audit(self, session: str, call: Call) -> Iterator[bytes]:
         """The record up to and including this read. The iterator blocks, so give it a thread."""
 
-        def start(locked: SessionTransaction) -> Iterator[bytes]:
-            locked.log_read(call, "audit")
-            return export.export(self.database, locked.row, locked.state)
+        def start(found: SessionTransaction) -> Iterator[bytes]:
+            found.log_read(call, "audit")
+            return export.export(self.database, found.row, found.state)
 
         call.caller.require("results")
         return (await self.group_commit.run(_checked(session), call, start))[0]
@@ -196,24 +230,25 @@ class SessionService:
     ) -> T:
         """Results leave only after their reading is durably logged."""
 
-        def work(locked: SessionTransaction) -> tuple[T, int]:
-            seen = look(locked)
-            if (session, call.caller.id, what, locked.version) not in self._logged:
-                locked.log_read(call, what)
-            return seen, locked.version
+        def work(found: SessionTransaction) -> tuple[T, int]:
+            seen = look(found)
+            if (session, call.caller.id, what, found.version) not in self._logged:
+                found.log_read(call, what)
+            return seen, found.version
 
         call.caller.require("results")
         (seen, version), _ = await self.group_commit.run(_checked(session), call, work)
         self._remember((session, call.caller.id, what, version))
         return seen
 
-    async def _log_status(self, row: Row, call: Call) -> None:
-        """Without keys nobody is blinded, so there is nothing to prove about a status."""
-        read = row.id, call.caller.id, "status", row.version
+    async def log_read(self, row: Row, call: Call, what: str) -> None:
+        """Record that the caller is about to see results as of `row`.
+
+        Without keys nobody is blinded, so there is nothing to prove and nothing is recorded.
+        """
+        read = row.id, call.caller.id, what, row.version
         if _is_accountable(call) and read not in self._logged:
-            await self.group_commit.run(
-                row.id, call, lambda s: s.log_read(call, "status", row.version)
-            )
+            await self.group_commit.run(row.id, call, lambda s: s.log_read(call, what, row.version))
             self._remember(read)
 
     def _remember(self, read: tuple[str, str | None, str, int]) -> None:
@@ -227,6 +262,21 @@ def _checked(session: str) -> str:
     if not _ID.fullmatch(session):
         raise not_found()
     return session
+
+
+def _direct(work: Callable[[SessionTransaction], T]) -> Callable[[SessionTransaction], T]:
+    """`work` as a session's own route asks for it, which an experiment's session refuses."""
+
+    def unowned(session: SessionTransaction) -> T:
+        if (experiment := session.state.experiment) is not None:
+            raise Conflict(
+                "owned_by_experiment",
+                f"this session belongs to the experiment {experiment!r}; post events to "
+                "/v1/events, and close, archive or delete the experiment instead",
+            )
+        return work(session)
+
+    return unowned
 
 
 def _is_accountable(call: Call) -> bool:

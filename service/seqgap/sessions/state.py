@@ -1,42 +1,34 @@
 """A session in memory: a pure function of its log. Each change gives the facts to log with it."""
 
-import json
 import math
 from typing import Any
 
-import numpy as np
-
-from seqgap.design import Design, GapIntersection, Hypothesis, parse_design
-from seqgap.engine.data.batches import Batch
-from seqgap.engine.data.summaries import Summaries
+from seqgap.design import Design, GapIntersection, Hypothesis
 from seqgap.engine.engine import Engine, Step
 from seqgap.engine.results import reports
-from seqgap.engine.verdicts import CODES, VERDICTS, Outcome
+from seqgap.engine.verdicts import Outcome
 from seqgap.errors import Conflict, InvalidInput
-from seqgap.sessions.log import packing
-
-Facts = dict[str, Any]
+from seqgap.sessions.log.facts import Facts, facts_of, outcome_of
+from seqgap.sessions.log.formats import Codec
 
 
 class SessionState:
-    """A change that is refused leaves it as it was."""
+    """A session's design and engine. A change that is refused leaves it as it was.
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    `codec` is that of its log, and `experiment` the key of the experiment that owns it, if any.
+    """
+
+    def __init__(self, design: Design, codec: Codec, experiment: str | None = None) -> None:
+        self.design, self.codec, self.experiment = design, codec, experiment
         self.draft = not design.hypotheses
         # By the first data, or by closing.
         self.fixed = False
         self._engine: Engine | None = None
         self._places: dict[str, int] = {}
 
-    @classmethod
-    def logged(cls, data: bytes) -> "SessionState":
-        """From the data of a log's first entry."""
-        return cls(parse_design(json.loads(data)))
-
     @property
     def engine(self) -> Engine:
-        """Making it checks the design as a whole."""
+        """The test itself. Making it checks the design as a whole."""
         if self._engine is None:
             if self.draft and self.fixed:
                 raise Conflict("session_closed", "it was closed as a draft; create a new session")
@@ -56,7 +48,7 @@ class SessionState:
         return self.fixed and (self.draft or self.engine.reason is not None)
 
     def register(self, hypotheses: list[Hypothesis]) -> list[Hypothesis]:
-        """Gives them with their defaults filled in."""
+        """Check and add hypotheses, and give them with their defaults filled in."""
         if self.fixed:
             raise Conflict(
                 "design_fixed",
@@ -68,69 +60,27 @@ class SessionState:
         self.design = design
         return design.hypotheses[known:]
 
-    def observe(self, batch: Batch, recorded: Outcome | None = None) -> Facts:
-        return self._facts(self.engine.observe(batch, recorded))
-
-    def summarize(self, summaries: Summaries, recorded: Outcome | None = None) -> Facts:
-        return self._facts(self.engine.summarize(summaries, recorded))
+    def extend(self, hypotheses: list[Hypothesis]) -> None:
+        """Add hypotheses from the log, which were checked when they were registered."""
+        everyone = [*self.design.hypotheses, *hypotheses]
+        self.design, self._engine = self.design.model_copy(update={"hypotheses": everyone}), None
 
     def close(self, recorded: Outcome | None = None) -> Facts:
         if not self.draft:
-            return self._facts(self.engine.close(recorded))
+            return self.facts(self.engine.close(recorded))
         self.fixed, self._engine = True, None
         return {"used": 0, "observations": 0, "reason": "closed"}
 
-    def _facts(self, step: Step) -> Facts:
+    def facts(self, step: Step) -> Facts:
+        """Note that the engine has taken `step`, which fixes the design, and give what to log."""
         self.draft, self.fixed = False, True
-        outcome, family = step.outcome, self.engine.family
-        facts: Facts = {"used": step.used, "observations": outcome.observations}
-        if len(outcome.hypotheses):
-            columns = outcome.hypotheses, outcome.verdicts, outcome.decided_at
-            facts["verdicts"] = [
-                {"id": family.ids[j], "verdict": VERDICTS[verdict], "decided_at": at}
-                for j, verdict, at in zip(*(each.tolist() for each in columns), strict=True)
-            ]
-        if outcome.reason is not None:
-            facts["reason"] = outcome.reason
-        if "verdicts" in facts or "reason" in facts:
-            facts["thresholds"] = self.engine.rule.thresholds()
-        if step.unchanged:
-            facts["unchanged"] = step.unchanged
-        if step.restated is not None and len(step.restated):
-            facts["restated"] = [family.streams[each] for each in step.restated.tolist()]
-        return facts
+        return facts_of(step, self.engine)
 
-    def replay(self, header: dict[str, Any], data: bytes, decide: bool = False) -> Facts:
-        """Apply an entry after the first. Its verdicts are taken as facts, unless `decide`."""
-        kind = header["kind"]
-        if kind == "hypotheses":
-            new = [Hypothesis.model_validate(each) for each in json.loads(data)]
-            if decide:
-                self.register(new)
-            else:
-                everyone = [*self.design.hypotheses, *new]
-                self.design = self.design.model_copy(update={"hypotheses": everyone})
-                self._engine = None
-        if kind not in ("observations", "summaries", "close"):
-            return {}
-        recorded = None if decide else self._outcome(header)
-        if kind == "observations":
-            return self.observe(packing.unpack_batch(header, data), recorded)
-        if kind == "summaries":
-            return self.summarize(packing.unpack_summaries(header, data), recorded)
-        return self.close(recorded)
-
-    def _outcome(self, facts: Facts) -> Outcome:
-        verdicts = facts.get("verdicts", ())
-        if verdicts and not self._places:
+    def recorded(self, facts: Facts) -> Outcome:
+        """The outcome that an entry's header records."""
+        if "verdicts" in facts and not self._places:
             self._places = {name: place for place, name in enumerate(self.engine.family.ids)}
-        return Outcome(
-            np.array([self._places[each["id"]] for each in verdicts], np.intp),
-            np.array([CODES[each["verdict"]] for each in verdicts], np.int8),
-            np.array([each["decided_at"] for each in verdicts], np.intp),
-            facts["observations"],
-            facts.get("reason"),
-        )
+        return outcome_of(facts, self._places)
 
     def report(self, longest: float = math.inf) -> dict[str, Any]:
         """The part of the status that follows from the log, with its warnings marked."""
@@ -152,6 +102,8 @@ class SessionState:
                 "warnings": [],
             }
         report["max_observations"] = design.max_observations
+        if self.experiment is not None:
+            report["experiment"] = self.experiment
         return report
 
     def frozen(self) -> Engine | None:

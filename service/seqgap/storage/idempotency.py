@@ -16,11 +16,16 @@ class Receipt(NamedTuple):
     duplicates: int = 0
 
 
-# By idempotency key: the request's fingerprint and its receipt.
-Answered = dict[str, tuple[str, Receipt]]
+class Answer(NamedTuple):
+    """A request that had an idempotency key. `caller` is as in `log.Entry`."""
+
+    fingerprint: str
+    caller: str | None
+    receipt: Receipt
+
 
 _r, _i = requests.c, event_ids.c
-_ANSWERED = select(_r.key, _r.fingerprint, _r.received, _r.used, _r.duplicates).where(
+_ANSWERED = select(_r.key, _r.fingerprint, _r.caller, _r.received, _r.used, _r.duplicates).where(
     _r.session_id == bindparam("session"), among(_r.key, bindparam("keys"))
 )
 _ADD_ANSWER = insert(requests)
@@ -35,15 +40,16 @@ _ADD_EVENTS = insert(event_ids).from_select(
 )
 
 
-def answered(sql: Sql, session: str, keys: list[str]) -> Answered:
+def answered(sql: Sql, session: str, keys: list[str]) -> dict[str, Answer]:
     rows = sql.run(_ANSWERED, session=session, keys=keys)
-    return {key: (fingerprint, Receipt(*receipt)) for key, fingerprint, *receipt in rows}
+    return {key: Answer(content, caller, Receipt(*rest)) for key, content, caller, *rest in rows}
 
 
-def add_answers(sql: Sql, session: str, answers: Answered) -> None:
+def add_answers(sql: Sql, session: str, answers: dict[str, Answer]) -> None:
     rows = [
-        {"session_id": session, "key": key, "fingerprint": fingerprint, **receipt._asdict()}
-        for key, (fingerprint, receipt) in answers.items()
+        {"session_id": session, "key": key, "fingerprint": content, "caller": caller}
+        | receipt._asdict()
+        for key, (content, caller, receipt) in answers.items()
     ]
     sql.run_many(_ADD_ANSWER, rows)
 

@@ -14,10 +14,13 @@ _PAGE_BYTES = 8 << 20
 
 
 class Entry(NamedTuple):
+    """A stored entry. `caller` is its key's lineage: "" without keys, None from release 0.1.0."""
+
     session_id: str
     seq: int
     header: bytes
     data: bytes
+    caller: str | None = None
 
 
 _e = entries.c
@@ -28,6 +31,7 @@ _SPAN = (
 )
 _SIZES = select(_e.size).where(*_SPAN).order_by(_e.seq)
 _READ = select(*(_e[name] for name in Entry._fields)).where(*_SPAN).order_by(_e.seq)
+_HEADERS = select(_e.header, _e.caller).where(*_SPAN).order_by(_e.seq)
 _APPEND = insert(entries)
 _SNAPSHOT = select(snapshots.c.state).where(snapshots.c.session_id == bindparam("session"))
 _new = insert(snapshots)
@@ -52,6 +56,11 @@ def page(sql: Sql, session: str, after: int, until: int) -> list[Entry]:
                 until = after + seq + 1
                 break
     return [Entry(*row) for row in sql.run(_READ, session=session, after=after, until=until)]
+
+
+def headers(sql: Sql, session: str, after: int) -> list[tuple[bytes, str | None]]:
+    """The header and the caller of each entry on the page that follows `after`."""
+    return sql.run(_HEADERS, session=session, after=after, until=after + _PAGE_ENTRIES)
 
 
 def snapshot(sql: Sql, session: str) -> bytes | None:

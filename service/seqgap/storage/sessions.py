@@ -10,7 +10,12 @@ from seqgap.storage.tables import sessions
 
 
 class Row(NamedTuple):
-    """`seq` and `head` are the last log entry's number and hash. `report` is the status as JSON."""
+    """A session. `seq` and `head` are its last entry's number and hash, and `report` its status.
+
+    `revision` counts the writes to it, so that a replica can tell if another came first. Until
+    `leased_until`, in Unix seconds, one replica has asked the others to keep off. `id_tally`
+    counts the event ids that it was sent.
+    """
 
     id: str
     project: str
@@ -22,6 +27,9 @@ class Row(NamedTuple):
     seq: int
     head: str
     report: bytes
+    revision: int = 0
+    leased_until: float | None = None
+    id_tally: bytes | None = None
 
 
 class Filter(NamedTuple):
@@ -31,11 +39,12 @@ class Filter(NamedTuple):
 
 
 _c = sessions.c
-_CHANGING = ("status", "archived", "version", "seq", "head", "report")
+_CHANGING = [name for name in Row._fields if name not in ("id", "project", "name", "created_at")]
 _ROWS = select(*(_c[name] for name in Row._fields))
 _FIND = _ROWS.where(_c.id == bindparam("id"))
-# In one order everywhere, so that replicas cannot deadlock.
-_LOCK = _ROWS.where(among(_c.id, bindparam("ids"))).order_by(_c.id).with_for_update()
+_STANDING = select(_c.id, _c.revision, _c.head).where(among(_c.id, bindparam("ids")))
+# A row that someone else holds must not keep the others in its commit waiting.
+_LOCK = _STANDING.with_for_update(skip_locked=True)
 _VERSIONS = select(_c.id, _c.version).where(among(_c.id, bindparam("ids")))
 # Both stores spell ON CONFLICT alike.
 _INSERT = insert(sessions).on_conflict_do_nothing().returning(_c.id)
@@ -54,9 +63,15 @@ def find(sql: Sql, session_id: str) -> Row | None:
     return Row(*rows[0]) if rows else None
 
 
-def lock(sql: Sql, ids: list[str]) -> list[Row]:
-    """Those of `ids` that exist, held until the transaction ends."""
-    return [Row(*row) for row in sql.run(_LOCK, ids=ids)]
+def lock(sql: Sql, rows: list[Row]) -> set[str]:
+    """Hold, until the transaction ends, those of `rows` that are free and still as they were."""
+    found = set(sql.run(_LOCK, ids=[row.id for row in rows]))
+    return {row.id for row in rows if (row.id, row.revision, row.head) in found}
+
+
+def has_moved(sql: Sql, row: Row) -> bool:
+    """Whether the session has been written to, or deleted, since `row` was read."""
+    return sql.run(_STANDING, ids=[row.id]) != [(row.id, row.revision, row.head)]
 
 
 def versions(sql: Sql, ids: list[str]) -> dict[str, int]:
@@ -64,15 +79,15 @@ def versions(sql: Sql, ids: list[str]) -> dict[str, int]:
 
 
 def add(sql: Sql, row: Row, key: str | None, fingerprint: str) -> bool:
-    """False, and nothing is added, if the project has a session created with this key."""
+    """Insert a session. False, with nothing added, if the project has used this key before."""
     extra = {"folded_name": (row.name or "").casefold(), "fingerprint": fingerprint}
     return bool(sql.run(_INSERT, **row._asdict(), **extra, creation_key=key))
 
 
-def created_with(sql: Sql, project: str, key: str | None) -> tuple[Row, str]:
+def created_with(sql: Sql, project: str, key: str) -> tuple[Row, str] | None:
     """The session created with this idempotency key, and the fingerprint of its design."""
-    *row, fingerprint = sql.run(_CREATED, project=project, key=key)[0]
-    return Row(*row), fingerprint
+    rows = sql.run(_CREATED, project=project, key=key)
+    return (Row(*rows[0][:-1]), rows[0][-1]) if rows else None
 
 
 def save(sql: Sql, rows: list[Row]) -> None:
@@ -82,7 +97,7 @@ def save(sql: Sql, rows: list[Row]) -> None:
 def newest(
     sql: Sql, project: str | None, wanted: Filter, before: tuple[str, str] | None, most: int
 ) -> list[Row]:
-    """`before` is the (created_at, id) of the last row of the page above."""
+    """A page of sessions. `before` is the (created_at, id) of the last on the page above."""
     query = _ROWS.where(_c.archived == wanted.archived)
     if project is not None:
         query = query.where(_c.project == project)

@@ -39,6 +39,9 @@ sessions = Table(
     Column("folded_name", Text, nullable=False),
     Column("creation_key", Exact),
     Column("fingerprint", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    Column("leased_until", Double),
+    Column("id_tally", LargeBinary),
     UniqueConstraint("project", "creation_key", name="sessions_creation_key"),
     Index("sessions_newest", "created_at", "id"),
     Index("sessions_newest_in_project", "project", "created_at", "id"),
@@ -52,6 +55,7 @@ entries = Table(
     Column("size", Integer, nullable=False),
     Column("header", LargeBinary, nullable=False),
     Column("data", LargeBinary, nullable=False),
+    Column("caller", Text),
 )
 
 requests = Table(
@@ -63,6 +67,7 @@ requests = Table(
     Column("received", Integer, nullable=False),
     Column("used", Integer, nullable=False),
     Column("duplicates", Integer, nullable=False),
+    Column("caller", Text),
     sqlite_with_rowid=False,
 )
 

@@ -5,15 +5,13 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from seqgap.engine.data import batches, summaries
 from seqgap.errors import InvalidInput, SeqgapError
 from seqgap.schema import unique_fields
-from seqgap.sessions.log import export, packing
-from seqgap.sessions.state import Facts, SessionState
+from seqgap.sessions.log import entries, export, formats, packing
+from seqgap.sessions.log.facts import EXACT, Facts
+from seqgap.sessions.state import SessionState
 
-_FACTS = ("used", "observations", "verdicts", "reason", "unchanged", "restated")
+_EDITED = "the entry's data do not match their hash; they were edited"
 
 
 class Verified(NamedTuple):
@@ -28,7 +26,7 @@ class _Broken(Exception):
 
 
 def verify(lines: Iterable[str], known_head: str | None = None) -> Verified:
-    """Raises InvalidInput at the first line that does not hold.
+    """Check an audit file, and raise InvalidInput at the first line that does not hold.
 
     A forger can recompute a whole chain. `known_head`, a hash kept elsewhere, shows that none did
     up to its entry.
@@ -41,6 +39,9 @@ def verify(lines: Iterable[str], known_head: str | None = None) -> Verified:
             replay.take(json.loads(text, object_pairs_hook=unique_fields))
         except _Broken as error:
             raise _failed(f"line {number}: {error}") from None
+        except formats.FromNewerRelease as error:
+            why = f"has {error.what}, which is from a newer release; upgrade seqgap"
+            raise _failed(f"line {number} {why}") from None
         except SeqgapError as error:
             raise _failed(f"line {number} was edited, as it cannot be replayed: {error}") from None
         except json.JSONDecodeError:
@@ -84,8 +85,8 @@ class _Replay:
             self._end(line)
             return
         claimed, shown = line.pop("hash"), line.pop("data", None)
-        if line.get("format", packing.FORMAT) > packing.FORMAT:
-            raise _Broken(f"format {line['format']} is from a newer release; upgrade seqgap")
+        # A later format may hash its entries in another way.
+        formats.codec(line.get("format", 1))
         if packing.digest(packing.canonical(line)) != claimed:
             raise _Broken("the entry does not match its hash; it was edited")
         if line["seq"] != self.seq + 1:
@@ -95,36 +96,28 @@ class _Replay:
             )
         if line["previous"] != self.head:
             raise _Broken("the chain breaks here; this entry or the one before was replaced")
-        data = self._packed(line, shown)
         if self.seq == 0:
-            self.state, self.session = SessionState.logged(data), line["session"]
+            data = _intact(line, packing.canonical(shown))
+            self.state, self.session = entries.opened(line, data), line["session"]
         else:
-            _compare(line, self.state.replay(line, data, decide=True))
+            kind = entries.kind_of(self.state.codec, line)
+            data = self._packed(kind, line, shown)
+            _compare(line, kind.replay(self.state, line, data, decide=True))
         self.seq, self.head = line["seq"], claimed
         self.reads += line["kind"] == "read"
         if claimed == self.awaited:
             self.awaited = None
 
-    def _packed(self, header: dict[str, Any], shown: Any) -> bytes:
+    def _packed(self, kind: type[entries.Entry], header: dict[str, Any], shown: Any) -> bytes:
         """The entry's data as they were stored."""
         if shown is None and "data_sha256" not in header:
             return b""
-        streams: list[str] = []
-        if header["kind"] in ("observations", "summaries"):
-            family = self.state.engine.family
-            streams = family.streams
-        if header["kind"] == "observations":
-            indices = batches.stream_indices(family, shown["streams"], "data")
-            batch = batches.Batch(indices, np.array(shown["values"], np.float64))
-            data = packing.pack_observations(packing.Observations(batch, shown.get("ids")))
-        elif header["kind"] == "summaries":
-            data = packing.pack_summaries(summaries.from_rows(family, shown, header["restate"]))
-        else:
-            data = packing.canonical(shown)
-        # The second test catches what packing ignores, such as an added field.
-        intact = packing.digest(data) == header.get("data_sha256")
-        if not intact or export.readable(header, data, streams) != shown:
-            raise _Broken("the entry's data do not match their hash; they were edited")
+        state = self.state
+        data = _intact(header, kind.packed(state, shown))
+        streams = state.engine.family.streams if issubclass(kind, entries.DataEntry) else []
+        # This catches what packing ignores, such as a number written as text.
+        if kind.shown(state.codec, header, data, streams) != shown:
+            raise _Broken(_EDITED)
         return data
 
     def _end(self, line: dict[str, Any]) -> None:
@@ -138,8 +131,14 @@ class _Replay:
         self.verified = Verified(self.session, self.state.design.name, self.reads, line)
 
 
+def _intact(header: dict[str, Any], data: bytes) -> bytes:
+    if packing.digest(data) != header.get("data_sha256"):
+        raise _Broken(_EDITED)
+    return data
+
+
 def _compare(recorded: dict[str, Any], replayed: Facts) -> None:
-    for name in _FACTS:
+    for name in EXACT:
         if recorded.get(name) != replayed.get(name):
             raise _Broken(f"the recorded {name!r} is not what the design and the data give")
     for name, value in replayed.get("thresholds", {}).items():
