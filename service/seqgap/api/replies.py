@@ -34,7 +34,6 @@ _STATUS = {
     "max_observations": None,
     "thresholds": {"a": 1.9, "b": 4.38, "c": None, "d": None},
     "guarantee": {"kind": "asymptotic", "error_rate": "fwer", "type_1": 0.05, "type_2": 0.2},
-    "looks": None,
     "experiment": None,
     "warnings": [],
     "created_at": "2026-03-02T09:30:00.000000Z",
@@ -86,7 +85,6 @@ class Status(BaseModel):
     max_observations: int | None
     thresholds: Thresholds
     guarantee: Guarantee | None = Field(description="Null for a draft.")
-    looks: int | None = Field(description="The looks so far. Null without `max_looks`.")
     experiment: str | None = Field(description="The key of the experiment that owns the session.")
     warnings: list[SessionWarning]
     created_at: datetime

@@ -17,7 +17,6 @@ _NEUTRAL = (
     "max_observations",
     "thresholds",
     "guarantee",
-    "looks",
     "experiment",
 )
 
