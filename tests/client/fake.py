@@ -56,6 +56,9 @@ class Fake:
         body = self.stored.setdefault(
             request.headers["Idempotency-Key"], json.loads(request.content)
         )
+        if request.url.path == "/v1/events":
+            count = len(body["events"])
+            return httpx.Response(200, json={"received": count, "stored": count, "duplicates": 0})
         rounds = body.get("by_stream", {}).values()
         return status(len(body.get("events", ())) + sum(map(len, rounds)))
 
@@ -68,8 +71,12 @@ class Fake:
         return list(self.stored.values())
 
     @property
+    def events(self):
+        return [event for body in self.bodies for event in body["events"]]
+
+    @property
     def values(self):
-        return [event["value"] for body in self.bodies for event in body["events"]]
+        return [event["value"] for event in self.events]
 
     @property
     def keys(self):

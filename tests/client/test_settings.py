@@ -44,11 +44,23 @@ def test_arguments_win_over_the_environment(connect, fake, monkeypatch):
         ("timeout", None),
         ("retries", -1),
         ("retries", None),
+        ("buffer_bytes", 0),
     ],
 )
 def test_a_bad_setting_is_named(name, value):
     with pytest.raises(DataError, match=f"^{name} "):
         Client(**{name: value})
+
+
+@pytest.mark.parametrize(
+    "url", ["http://user:hunter2@server.test", "http://user:a/hunter2@server.test", "u:hunter2@x"]
+)
+def test_a_password_in_the_url_is_refused_and_never_shown(url, monkeypatch):
+    monkeypatch.setenv("SEQGAP_URL", url)
+    for given in (url, None):
+        with pytest.raises(DataError, match="pass key=") as caught:
+            Client(given)
+        assert "hunter2" not in repr((caught.value, caught.value.__context__))
 
 
 def test_an_id_stays_one_segment_of_the_path(connect, fake):

@@ -4,6 +4,7 @@ import enum
 import json
 import re
 import uuid
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import httpx
@@ -56,8 +57,10 @@ def test_a_column_of_any_kind(faked, fake, values):
         zip([Arm.CONTROL, np.int64(2)], np.array([1.5, 0]), np.array([7, 8]), strict=True),
         [{"stream": "a", "value": 1.5, "id": 7}, {"id": "8", "value": 0, "stream": "2"}],
         pd.DataFrame({"id": [7, 8], "stream": ["a", "2"], "value": [1.5, 0]}, index=[5, 5]),
+        pa.table({"id": [7, 8], "stream": ["a", "2"], "value": [1.5, 0]}),
+        pa.record_batch({"id": [7, 8], "stream": ["a", "2"], "value": [1.5, 0]}),
     ],
-    ids=["tuples", "scalars", "dicts", "frame"],
+    ids=["tuples", "scalars", "dicts", "frame", "Arrow table", "Arrow batch"],
 )
 def test_events_in_any_form(faked, fake, events):
     faked.observe(events)
@@ -171,3 +174,88 @@ def test_a_design_takes_numpy_values_and_a_frame_of_hypotheses(fake):
     }
     with pytest.raises(DataError, match=re.escape("design.hypotheses[0].weight is missing")):
         client.create_session(hypotheses=[{"id": "a", "weight": np.nan}])
+
+
+TABLES = pytest.mark.parametrize("table", [pd.DataFrame, pa.table])
+
+
+@TABLES
+def test_a_table_goes_wherever_rows_do(faked, fake, table):
+    faked.observe(by_stream=table({"a": [1, 0], "b": [2, 3]}))
+    faked.register(table({"id": ["a"], "weight": [2]}))
+    faked.summarize(table({"stream": ["a"], "count": [2], "mean": [0.5]}))
+    assert fake.bodies == [
+        {"by_stream": {"a": [1, 0], "b": [2, 3]}},
+        {"hypotheses": [{"id": "a", "weight": 2}]},
+        {"summaries": [{"stream": "a", "count": 2, "mean": 0.5}]},
+    ]
+
+
+@TABLES
+def test_events_carry_what_their_models_need_in_every_form(faked, fake, table):
+    expected = [
+        {"stream": "a", "value": 1, "stratum": "2026-03-02", "covariate": 0},
+        {"stream": "b", "value": 2, "denominator": 4},
+    ]
+    day = date(2026, 3, 2)
+    strata, covariates, denominators = [day, None], [0, None], [None, 4]
+    more = {"stratum": strata, "covariate": covariates, "denominator": denominators}
+    faked.observe(expected)
+    faked.observe(table({"stream": ["a", "b"], "value": [1, 2]} | more))
+    with faked.writer() as writer:
+        writer.add("a", 1, stratum=day, covariate=0)
+        writer.add("b", 2, denominator=4)
+        writer.add_many(
+            ["a", "b"], [1, 2], strata=strata, covariates=covariates, denominators=denominators
+        )
+    assert fake.events == expected * 4
+
+
+def test_a_day_names_one_stratum_however_it_is_held(faked, fake):
+    day = date(2026, 3, 2)
+    for strata in ([day], ["2026-03-02"], pd.to_datetime([day]), np.array([day], "datetime64[D]")):
+        faked.observe(pd.DataFrame({"stream": "a", "value": [1], "stratum": strata}))
+    faked.observe([{"stream": "a", "value": 1, "stratum": np.datetime64(day)}])
+    assert [each["stratum"] for each in fake.events] == ["2026-03-02"] * 5
+
+
+@TABLES
+def test_a_summarys_covariate_is_a_dict_or_three_columns(faked, fake, table):
+    plain = {"stream": "a", "count": 9, "mean": 3.2, "variance": 140, "stratum": "3"}
+    covariate = {"mean": 3.0, "variance": 120, "covariance": 71}
+    spread = plain | {f"covariate_{name}": value for name, value in covariate.items()}
+    faked.summarize([plain | {"covariate": covariate}], final=True)
+    faked.summarize(table({name: [v] for name, v in (spread | {"stratum": 3}).items()}), final=True)
+    assert fake.bodies == [{"summaries": [plain | {"covariate": covariate}], "final": True}] * 2
+
+
+@TABLES
+def test_a_data_cut(faked, fake, table):
+    faked.subjects(table({"stream": ["a", "b"], "time": [4, 0], "event": [1, 0], "id": [7, 8]}))
+    first, second = fake.bodies[0].pop("subjects")
+    assert first == {"stream": "a", "time": 4, "event": True, "id": "7"}
+    assert second["event"] is False and fake.bodies == [{}]
+
+
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        ({"event": 2}, r"subjects\[0\].event must be True or 1"),
+        ({"event": None}, r"subjects\[0\].event must be True or 1"),
+        ({"event": "no"}, r"subjects\[0\].event must be"),
+        ({"time": timedelta(days=4)}, r"subjects\[0\].time must be a number"),
+        ({"CNSR": 0}, "has the field 'CNSR'"),
+    ],
+)
+def test_a_subject_that_could_be_misread_is_refused(faked, change, says):
+    with pytest.raises(DataError, match=says):
+        faked.subjects([{"stream": "a", "time": 4, "event": True} | change])
+
+
+def test_a_design_takes_datetimes_and_timedeltas(connect, fake):
+    client = connect(transport=httpx.MockTransport(fake))
+    spans = [timedelta(days=1), timedelta(0), timedelta(seconds=100)]
+    client.create_session(at=datetime(2026, 3, 2, tzinfo=UTC), spans=spans)
+    assert fake.bodies == [
+        {"at": "2026-03-02T00:00:00+00:00", "spans": ["PT86400S", "PT0S", "PT100S"]}
+    ]

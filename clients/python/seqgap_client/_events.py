@@ -12,7 +12,18 @@ from pydantic_core import to_json
 
 from ._bodies import MOST_BYTES, MOST_VALUES
 from ._errors import DataError
-from ._values import column, columns, each, is_missing, name, names, numbers, observation, stratum
+from ._values import (
+    cells,
+    column,
+    columns,
+    each,
+    is_missing,
+    name,
+    names,
+    numbers,
+    observation,
+    stratum,
+)
 
 Run = list[Any]
 
@@ -72,7 +83,7 @@ def from_columns(known: Heads, streams: Any, values: Any, ids: Any, **adjustment
     if ids is not None:
         ids = names(column(ids, "ids"), "ids[{}]")
     fields = {
-        key: each(partial(_field, key), column(given, key), key + "[{}]")
+        key: each(partial(_field, key), cells(given, key), key + "[{}]")
         for key, given in adjustments.items()
         if given is not None
     }

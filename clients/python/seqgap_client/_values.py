@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -93,8 +93,14 @@ def name(value: Any, at: str) -> str:
 
 
 def stratum(value: Any, at: str) -> str:
-    """A stratum's name. A date is its ISO text, and 3.0 is 3, as a column with gaps holds it."""
+    """A stratum's name, the same however a table holds it: 3.0 is 3, and midnight is its date."""
     value = _unboxed(value)
+    if getattr(getattr(value, "dtype", None), "kind", None) == "M":
+        value = value.astype("datetime64[us]").item()
+    if isinstance(value, datetime) and value.utcoffset() is not None:
+        value = value.astimezone(UTC)
+    elif isinstance(value, datetime) and value.time() == datetime.min.time():
+        value = value.date()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return name(value.isoformat() if isinstance(value, date) else value, at)
@@ -173,11 +179,12 @@ def rows(table: Any, at: str) -> list[Any]:
     """The rows of a table as dicts, or the items of an iterable."""
     if (found := columns(table, at)) is None:
         return column(table, at)
-    cells = {str(key): _cells(values, f"{at}[{key!r}]") for key, values in found.items()}
-    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+    lists = {str(key): cells(values, f"{at}[{key!r}]") for key, values in found.items()}
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 
-def _cells(values: Any, at: str) -> list[Any]:
+def cells(values: Any, at: str) -> list[Any]:
+    """Like `column`, but it may hold times."""
     return list(values) if _is_time(values) else column(values, at)
 
 
