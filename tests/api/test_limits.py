@@ -2,6 +2,9 @@
 
 import json
 import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -112,3 +115,41 @@ def test_a_flood_is_refused_briefly(capped, route, body):
     refused = capped.http.post(f"{path}/{route}", content=body(), headers=JSON)
     assert refused.status_code in (400, 422) and len(refused.content) < 10_000
     assert ok(capped.http.get(path))["version"] == 1
+
+
+def test_refused_bodies_do_not_stay_in_memory(capped):
+    url = f"{create(capped.http)}/observations"
+    body = json.dumps(api.events(*[("a", 1)] * 20_000, ("unknown", 1))).encode().ljust(BODY)
+    for _ in range(CAP // BODY):
+        problem(capped.http.post(url, content=body, headers=JSON), 422)
+
+
+def work_done(server):
+    """Its processor time, which unlike the clock does not depend on what else is running."""
+    return sum(map(int, Path(f"/proc/{server.process.pid}/stat").read_text().split()[13:15]))
+
+
+@pytest.mark.slow
+def test_polls_go_on_beside_the_largest_design_and_its_summaries(each_server):
+    server, names = each_server, [f"{j:060}" for j in range(100_000)]
+    model = {"type": "means", "alternative": [0.9, 1.1]}
+    hypotheses = [{"id": name, "control": f"c{name}", "model": model} for name in names]
+    figures = {"count": 1000, "mean": 1.5, "variance": 2.5}
+    summaries = [{"stream": arm + name, **figures} for name in names for arm in ("", "c")]
+    design, totals = json.dumps({"hypotheses": hypotheses}), json.dumps({"summaries": summaries})
+
+    def post():
+        with server.client() as http:
+            path = http.post("/v1/sessions", content=design, headers=JSON).headers["location"]
+            return ok(http.post(f"{path}/summaries", content=totals, headers=JSON))
+
+    other, start, waits = create(server.http), work_done(server), []
+    with ThreadPoolExecutor() as pool:
+        posting = pool.submit(post)
+        while not posting.done():
+            before = work_done(server)
+            ok(server.http.get(other))
+            waits.append(work_done(server) - before)
+            time.sleep(0.01)
+    assert posting.result()["receipt"]["received"] == 200_000
+    assert max(waits) < (work_done(server) - start) / 4

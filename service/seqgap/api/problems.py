@@ -93,6 +93,8 @@ async def answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RateLimited):
         return _problem(request, 429, error, {"Retry-After": str(error.retry_after)})
     if isinstance(error, SeqgapError):
+        # Its frames hold the body, often in a cycle that would last until a full collection.
+        error.__traceback__ = error.__context__ = error.__cause__ = None
         return _problem(request, status_of(error), error)
     if isinstance(error, HTTPException):
         return _routing_problem(request, error)

@@ -61,6 +61,8 @@ class Server(uvicorn.Server):
                 signal.signal(name, self.handle_exit)
         # The libraries' objects live for good; each full collection would walk them again.
         gc.freeze()
+        # A full collection stops every thread, and by default a large design sets off several.
+        gc.set_threshold(2_000, 10, 100)
         self.run([listener])
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
