@@ -199,10 +199,10 @@ def test_wrong_place_method_or_header(http, untouched):
         problem(http.post(f"/v1/sessions/{name}/observations", json={"events": []}), 404)
     problem(http.get("/v2/sessions"), 404, "route_not_found")
     refused = http.delete("/v1/sessions")
-    assert problem(refused, 405) and refused.headers["allow"] == "GET, POST"
+    assert problem(refused, 405) and refused.headers["allow"] == "GET, HEAD, POST"
     url, body = f"{untouched}/observations", {"events": []}
     problem(http.post(url, json=body, headers={"Idempotency-Key": "k" * 256}), 422)
-    problem(http.post(url, json=body, headers={"Content-Encoding": "gzip"}), 415)
+    problem(http.post(url, json=body, headers={"Content-Encoding": "br"}), 415)
 
 
 @pytest.mark.parametrize(
