@@ -13,4 +13,8 @@ NEEDS = {
     "POST /ui/duration": "write",
     "POST /ui/sessions/{session_id}/upload": "write",
     "GET /ui/sessions/{session_id}/hypotheses.csv": "results",
+    "GET /webhooks": "admin",
+    "POST /ui/webhooks": "admin",
+    "POST /ui/webhooks/{webhook_id}/test": "admin",
+    "POST /ui/webhooks/{webhook_id}/delete": "admin",
 }
