@@ -28,6 +28,7 @@ CALLS = {
     ("post", "/v1/sessions"): sdk.Status,
     ("get", "/v1/sessions"): _results.Page[sdk.Status],
     ("get", SESSION): sdk.Status,
+    ("delete", SESSION): sdk.Deleted,
     ("get", f"{SESSION}/design"): None,
     ("post", f"{SESSION}/hypotheses"): sdk.Status,
     ("get", f"{SESSION}/hypotheses"): _results.Page[sdk.Hypothesis],
@@ -136,6 +137,7 @@ def test_session_calls_send_only_what_is_documented(server, document, operations
         session.audit(tmp_path / "audit.jsonl")
         session.close()
         session.archive()
+        session.delete()
 
     used = set()
     for request in transport.requests:

@@ -45,7 +45,7 @@ def test_a_sample_of_the_worked_cases(server):
             assert llr == pytest.approx(case["llr"], abs=1e-6), name
 
 
-def test_a_session_from_draft_to_archive(client, tmp_path):
+def test_a_session_from_draft_to_deletion(client, tmp_path):
     name = uuid.uuid4().hex
     session = client.create_session(name=name, model=NORMAL["model"], decisions="per_stream")
     draft = session.status()
@@ -71,6 +71,11 @@ def test_a_session_from_draft_to_archive(client, tmp_path):
     lines = session.audit(tmp_path / "audit.jsonl").read_text().splitlines()
     assert name in json.dumps(json.loads(lines[0])) and len(lines) > 4
     assert client.create_session(session.design()).design() == session.design()
+
+    assert session.delete().id == session.id
+    assert session.delete() == session.delete()
+    with pytest.raises(sdk.NotFoundError, match="session_deleted"):
+        session.status()
 
 
 def test_refusals_are_typed_and_name_the_field(client):

@@ -119,6 +119,14 @@ def test_the_driver_sleeps_for_retry_after(faked, fake):
     assert time.monotonic() - began >= 0.1
 
 
+def test_a_deletion_whose_reply_was_lost_is_no_error(connect, fake):
+    client = connect(transport=httpx.MockTransport(fake))
+    fake.script = [httpx.ReadError("reset"), problem(404), problem(404)]
+    client.delete_webhook("w")
+    with pytest.raises(sdk.NotFoundError):
+        client.delete_webhook("w")
+
+
 def test_a_retry_after_of_an_hour_is_left_to_the_caller(faked, fake):
     fake.script = [problem(429, **{"Retry-After": "3600"})]
     with pytest.raises(sdk.OverloadedError) as caught:

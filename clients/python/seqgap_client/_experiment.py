@@ -10,6 +10,7 @@ from ._calls import Caller, call, path_of
 from ._drivers import AsyncDriver, SyncDriver
 from ._experiment_results import ExperimentHistory, ExperimentResult
 from ._protocol import Steps, key_or_new
+from ._results import Deleted
 from ._values import moment
 
 EXPERIMENTS = "/v1/experiments"
@@ -80,8 +81,8 @@ class _ExperimentCalls(Caller):
         return self._change("archive", b"", idempotency_key)
 
     @call
-    def delete(self) -> Steps[None]:
-        """Delete an archived experiment and its session, for good. Raw events stay."""
+    def delete(self) -> Steps[Deleted]:
+        """Delete an archived experiment, as `Session.delete` does. Raw events stay."""
         return self._delete(self._path)
 
     def _change(self, route: str, body: bytes, key: str | None) -> Steps[ExperimentResult]:

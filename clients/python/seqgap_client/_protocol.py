@@ -44,6 +44,7 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     body: bytes | None = None
     long_poll: bool = False  # the server may hold it until something changes
+    removes: bool = False  # once it has succeeded, a repeat is a 404
     deadline: float = math.inf  # on the monotonic clock; no retry starts after it
     sink: IO[bytes] | None = None  # takes a successful reply's body as it arrives
     on_sent: Callable[[], None] | None = None  # called once the body has left
@@ -88,7 +89,7 @@ def send(request: Request, retries: int) -> Steps[httpx.Response]:
         else:
             if reply.is_success or reply.status_code == 304:
                 return reply
-            if request.method == "DELETE" and attempt and reply.status_code in (404, 410):
+            if request.removes and attempt and reply.status_code == 404:
                 return reply  # an earlier attempt did it, and its reply was lost
             error = _refusal(reply)
             again, asked = reply.status_code in RETRIED, error.retry_after or 0.0

@@ -71,6 +71,7 @@ class Status(Result):
     warnings: list[SessionWarning]
     created_at: datetime
     archived: bool
+    experiment: str | None = None
 
 
 class Receipt(Result):
@@ -159,6 +160,21 @@ class History(Result):
     series: list[Series]
     gaps: list[GapSeries]
     thresholds: Thresholds
+
+
+class KeyName(Result):
+    id: str
+    name: str | None
+
+
+class Deleted(Result):
+    """What is kept of a deleted session. `head` is the last hash of its audit record."""
+
+    id: str
+    deleted_at: datetime
+    deleted_by: KeyName | None
+    entries: int
+    head: str
 
 
 class Page(Result, Generic[T]):

@@ -12,7 +12,7 @@ from ._calls import Caller, S, call, listing, session_path
 from ._drivers import AsyncDriver, Pages, SyncDriver
 from ._errors import DataError
 from ._protocol import Request, Steps, key_or_new, send
-from ._results import NOTHING, History, Hypothesis, Page, Recorded, Status
+from ._results import NOTHING, Deleted, History, Hypothesis, Page, Recorded, Status
 from ._values import column, names
 from ._writer import AsyncWriter, Writer
 
@@ -174,8 +174,8 @@ class _SessionCalls(Caller):
         return self._change("archive", b"", idempotency_key, Status)
 
     @call
-    def delete(self) -> Steps[None]:
-        """Delete an archived session and its audit record, for good."""
+    def delete(self) -> Steps[Deleted]:
+        """Delete an archived session and its audit record, for good, and give what is kept."""
         return self._delete(self._path)
 
     def _change(

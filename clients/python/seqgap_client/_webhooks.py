@@ -9,7 +9,7 @@ from pydantic import Field
 from . import _bodies as bodies
 from ._calls import Caller, call, listing, path_of
 from ._drivers import Pages
-from ._protocol import Steps, key_or_new
+from ._protocol import Request, Steps, key_or_new, send
 from ._results import Page, Result, SessionWarning
 
 WEBHOOKS = "/v1/webhooks"
@@ -92,4 +92,4 @@ class WebhookCalls(Caller):
     @call
     def delete_webhook(self, id: str) -> Steps[None]:
         """Delete a webhook, with its waiting deliveries and its log."""
-        return self._delete(_path(id))
+        yield from send(Request("DELETE", _path(id), removes=True), self._driver.settings.retries)

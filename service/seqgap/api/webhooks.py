@@ -11,6 +11,7 @@ from seqgap.api.context import Context, call_of, context_of
 from seqgap.api.replies import SessionWarning
 from seqgap.api.routing import Routes, reply
 from seqgap.api.sessions import Cursor, Limit
+from seqgap.webhooks import outbox
 from seqgap.webhooks.events import EventName
 from seqgap.webhooks.service import Subscription, WebhookService
 
@@ -58,6 +59,7 @@ class AttemptPage(BaseModel):
 
 @routes.service
 def webhooks(context: Context) -> WebhookService:
+    context.sessions.listeners.append(outbox.session_changed)
     return WebhookService(context.database, context.settings.webhook_allow)
 
 

@@ -1,14 +1,16 @@
 """The transactional outbox: a delivery is written with its cause, so a kill loses none."""
 
+import functools
 import time
 import uuid
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from seqgap import clock
 from seqgap.access.keys import ANYONE, Caller
+from seqgap.sessions.transaction import News
 from seqgap.storage import jobs, webhooks
 from seqgap.storage.sql import Sql
 from seqgap.storage.webhooks import Delivery, Webhook
@@ -31,7 +33,7 @@ class Reader(NamedTuple):
     what: str
 
 
-def session_changed(sql: Sql, news: Any) -> None:
+def session_changed(sql: Sql, news: News) -> None:
     """Queue a session's new verdicts and its stop. It listens to the sessions' commits."""
 
     def happened(blinded: bool) -> list[Event]:
@@ -46,26 +48,33 @@ def experiment_changed(
     sql: Sql, project: str, before: Document | None, after: Document
 ) -> list[Reader]:
     """Queue the news of changed recommendations and new warnings, from two unblinded results."""
+    # A warning that reveals nothing may be news to a blinded receiver alone.
+    if not any(events.of_experiment(before, after, blind) for blind in (False, True)):
+        return []
     return _queue(sql, project, lambda blind: events.of_experiment(before, after, blind))
 
 
-def delivery(webhook: Webhook, event: Event, due_at: float) -> Delivery:
+def delivery(webhook: Webhook, event: Event, project: str, due_at: float) -> Delivery:
     """The message that tells `webhook` of `event`. Every attempt sends these same bytes."""
     if webhook.format == "slack":
         document = slack.message(event)
     else:
-        document = {"type": event.type, "timestamp": clock.now(), "data": event.data}
+        data = {**event.data, "project": project or None}
+        document = {"type": event.type, "timestamp": clock.now(), "data": data}
     body = msgspec.json.encode(document)
     return Delivery(f"msg_{uuid.uuid4().hex}", webhook.id, event.type, due_at, 0, body)
 
 
 def _queue(sql: Sql, project: str, happened: Callable[[bool], list[Event]]) -> list[Reader]:
     """`happened` gives the events for a webhook that is blinded, or not."""
-    now, readers = time.time(), []
+    now, readers, happened = time.time(), [], functools.cache(happened)
     for webhook in webhooks.listening(sql, project):
         subscribed = webhook.events.split(",")
         wanted = [each for each in happened(not webhook.results) if each.type in subscribed]
-        new = [delivery(webhook, each, now + i * _APART_SECONDS) for i, each in enumerate(wanted)]
+        new = [
+            delivery(webhook, each, project, now + i * _APART_SECONDS)
+            for i, each in enumerate(wanted)
+        ]
         if new:
             webhooks.queue(sql, new)
             jobs.schedule(sql, JOB, webhook.id, now)

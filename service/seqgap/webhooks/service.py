@@ -148,7 +148,7 @@ class WebhookService:
     async def test(self, name: str, call: Call) -> View:
         """Send a `webhook.test` event now, once, and give the attempt."""
         webhook = await self._find(name, call.caller)
-        delivery = outbox.delivery(webhook, Event(TEST, {"webhook": name}), 0)
+        delivery = outbox.delivery(webhook, Event(TEST, {"webhook": name}), webhook.project, 0)
         if call.key is not None:
             digest = hashlib.sha256(f"{name} {_own_key(call)}".encode()).hexdigest()
             delivery = delivery._replace(id=f"msg_{digest[:32]}")
