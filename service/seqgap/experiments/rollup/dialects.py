@@ -58,9 +58,13 @@ class Dialect(NamedTuple):
     number: str = "TRY_CAST($x AS DOUBLE)"
     # The member `$key` of a JSON object as text, or NULL.
     member: str = ""
+    # A map, a struct or the engine's own JSON type, as what `member` reads.
+    as_json: str = "$x"
+    pretty: bool = False
 
     def render(self, query: Expression) -> str:
-        return query.sql(self.name, unsupported_level=sqlglot.ErrorLevel.RAISE, copy=False)
+        strict = sqlglot.ErrorLevel.RAISE
+        return query.sql(self.name, unsupported_level=strict, pretty=self.pretty, copy=False)
 
     def read_number(self, text: Expression) -> Expression:
         return sql(self.number, self.name, x=text, pattern=_NUMBER)
@@ -98,6 +102,7 @@ DIALECTS = {
         instant="CAST($zoned AS TIMESTAMP(6) WITH TIME ZONE)",
         number="CASE WHEN REGEXP_LIKE($x, $pattern) THEN TRY_CAST(TRIM($x) AS DOUBLE) END",
         member="TRY(CAST(ELEMENT_AT(CAST(JSON_PARSE($x) AS MAP(VARCHAR, JSON)), $key) AS VARCHAR))",
+        as_json="JSON_FORMAT(CAST($x AS JSON))",
     ),
     "clickhouse": Dialect(
         "clickhouse",
@@ -105,6 +110,7 @@ DIALECTS = {
         instant="toDateTime64($x, 6, 'UTC')",
         number="CASE WHEN match($x, $pattern) THEN toFloat64OrNull(trimBoth($x)) END",
         member="JSONExtract(ifNull($x, '{}'), $key, 'Nullable(String)')",
+        as_json="toJSONString($x)",
     ),
     "spark": Dialect(
         "spark",
@@ -112,6 +118,7 @@ DIALECTS = {
         instant="CAST($zoned AS TIMESTAMP)",
         number="CASE WHEN $x RLIKE $pattern THEN TRY_CAST($x AS DOUBLE) END",
         member="TRY_ELEMENT_AT(FROM_JSON($x, 'map<string, string>'), $key)",
+        as_json="TO_JSON($x)",
     ),
     "bigquery": Dialect(
         "bigquery",

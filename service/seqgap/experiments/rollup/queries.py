@@ -71,8 +71,8 @@ def names_query(source: Source, rows: exp.Select) -> exp.Select:
     )
     ours = exp.column("action").isin(*design.event_names)
     return select(
-        "SELECT action, test, shown, lacking, MIN(at_us) AS earliest, COUNT(*) AS events FROM $rows "
-        "GROUP BY action, test, shown, lacking "
+        "SELECT action, test, shown, lacking, MIN(at_us) AS earliest, COUNT(*) AS events "
+        "FROM $rows GROUP BY action, test, shown, lacking "
         "ORDER BY CASE WHEN $ours OR test = $key THEN 0 ELSE 1 END, COUNT(*) DESC LIMIT $most",
         rows=select(
             "SELECT action, test, shown, at_us, $lacking AS lacking FROM $rows",

@@ -132,7 +132,8 @@ class StoredEvents(Source):
             self._select(
                 f"SELECT a.{self._unit} AS who, a.time AS at_us, a.event AS action, "
                 f"a.experiment AS test, a.variant AS shown FROM events AS a WHERE {self._new('a')} "
-                f"AND a.time + 0 >= {design.needed_since} AND a.time + 0 < {design.schedule.deadline}"
+                f"AND a.time + 0 >= {design.needed_since} "
+                f"AND a.time + 0 < {design.schedule.deadline}"
             )
         ]
 
@@ -187,7 +188,8 @@ class StoredEvents(Source):
     def _known_exposure(self, row: str) -> str:
         """The time of the first exposure of the row's unit, as the previous step knew it."""
         return (
-            f"(SELECT k.time FROM events AS k WHERE {self._exposure_of('k', f'{row}.{self._unit}')} "
+            "(SELECT k.time FROM events AS k "
+            f"WHERE {self._exposure_of('k', f'{row}.{self._unit}')} "
             f"AND k.time < {self.steps.design.schedule.end} AND k.seq + 0 <= {self._seen} "
             "ORDER BY k.time LIMIT 1)"
         )

@@ -1,18 +1,19 @@
 """The roll-up over a user's own table, in a warehouse or loaded from files."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Literal, NamedTuple
 
 from sqlglot import exp
 
-from seqgap.design.experiment_time import moment
+from seqgap.design.experiment_time import DAY, moment
 from seqgap.experiments.rollup.collect import Collector
 from seqgap.experiments.rollup.dialects import Dialect, Expression, select, sql
 from seqgap.experiments.rollup.source import Property, Run, Source, Steps
 from seqgap.experiments.totals import Totals
 
-# `micros` is a time that is in Unix microseconds already.
-Kind = Literal["text", "integer", "number", "time", "micros", "json", "other"]
+# `micros` is a time that is in Unix microseconds already, and `nested` a map, a struct or JSON.
+Kind = Literal["text", "integer", "number", "time", "date", "micros", "nested", "other"]
 
 
 class Column(NamedTuple):
@@ -33,7 +34,8 @@ class Table(NamedTuple):
     """A table or query, and which of its columns holds what.
 
     Without `experiment`, every row that has a variant is an exposure. A property that has no column
-    in `properties` is a member of the JSON in `document`. Rows with the same `id` count once.
+    in `properties` is a member of `document`. A unit's rows with the same `id` count once.
+    `partition` holds each row's date.
     """
 
     rows: Expression
@@ -45,6 +47,7 @@ class Table(NamedTuple):
     id: Column | None = None
     properties: Mapping[str, Column] = {}
     document: Column | None = None
+    partition: Column | None = None
 
 
 def roll_up_table(source: "TableEvents", run: Run) -> Totals:
@@ -105,9 +108,11 @@ class TableEvents(Source):
     def property(self, name: str) -> Property:
         column = self._events.properties.get(name)
         if column is None:
-            assert self._events.document is not None
-            member = self.dialect.read_member(self._events.document.value, name)
-            return Property.of_text(member, self.dialect)
+            document = self._events.document
+            assert document is not None
+            as_json = self.dialect.as_json if document.kind == "nested" else "NULLIF($x, '')"
+            text = sql(as_json, self.dialect.name, x=document.value)
+            return Property.of_text(self.dialect.read_member(text, name), self.dialect)
         if column.kind in ("integer", "number"):
             return Property.of_number(column.value)
         return Property.of_text(column.text, self.dialect)
@@ -132,12 +137,18 @@ class TableEvents(Source):
             return table.unit.value
         return sql("NULLIF($x, '')", x=table.unit.text)
 
+    def latest(self, now: int) -> exp.Select:
+        """The time of the last event from the last horizon until `now`, or NULL."""
+        rows = self._between(self._events, self.steps.last_horizon, now)
+        return select("SELECT MAX(at_us) AS latest FROM $rows", rows=rows.subquery("timed"))
+
     def _between(self, table: Table, since: int, until: int) -> exp.Select:
         """`who` and `at_us`. The time column is compared as it is, so partitions are skipped."""
         time, is_micros = table.time.value, table.time.kind == "micros"
         ends = [each if is_micros else self._instant(each) for each in (since, until)]
-        return select(
-            "SELECT $unit AS who, $micros AS at_us FROM $rows WHERE $time >= $since AND $time < $until",
+        query = select(
+            "SELECT $unit AS who, $micros AS at_us FROM $rows "
+            "WHERE $time >= $since AND $time < $until",
             unit=self._unit(table),
             micros=time if is_micros else sql(self.dialect.micros, self.dialect.name, x=time),
             rows=exp.alias_(table.rows, "source", table=True),
@@ -145,7 +156,20 @@ class TableEvents(Source):
             since=ends[0],
             until=ends[1],
         )
+        if (day := table.partition) is not None:
+            # A day more at each end, as the dates may be those of any time zone.
+            first, last = (_date(each, day.kind) for each in (since - DAY, until + DAY))
+            query.where(day.value.between(first, last), copy=False)
+        return query
 
     def _instant(self, time: int) -> Expression:
-        text = moment(time).strftime("%Y-%m-%d %H:%M:%S.%f")
+        text = _moment(time).isoformat(" ", "microseconds").removesuffix("+00:00")
         return sql(self.dialect.instant, self.dialect.name, x=text, zoned=f"{text}+00:00")
+
+
+def _moment(time: int) -> datetime:
+    return moment(max(time, 0))
+
+
+def _date(time: int, kind: Kind) -> Expression:
+    return sql("$x" if kind == "text" else "CAST($x AS DATE)", x=_moment(time).date().isoformat())

@@ -1,0 +1,1 @@
+"""Running an experiment's roll-up in the database where its events already are."""
