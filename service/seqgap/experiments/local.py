@@ -1,10 +1,12 @@
 """An experiment run in this process, with no server and no store."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.engine.data import summaries
 from seqgap.engine.engine import Engine
+from seqgap.experiments.notices import Notice
 from seqgap.experiments.progress import Progress
 from seqgap.experiments.result import result, shown
 from seqgap.experiments.totals import Totals
@@ -18,7 +20,14 @@ class LocalExperiment:
     def take(self, totals: Totals) -> None:
         """Take the steps of `totals`, or as many as the test needs."""
         for rows, look in self.progress.steps(totals, self.engine):
-            self.engine.step(summaries.from_rows(self.engine.family, rows), look)
+            self.engine.step(summaries.from_rows(self.engine.family, rows, False), look)
 
-    def result(self) -> dict[str, Any]:
-        return shown(result(self.progress.design, self.progress, self.engine, None))
+    def result(self, warnings: Sequence[Notice] = ()) -> dict[str, Any]:
+        whole = result(self.progress.design, self.progress, self.engine, None)
+        return with_warnings(shown(whole), warnings)
+
+
+def with_warnings(found: dict[str, Any], warnings: Sequence[Notice]) -> dict[str, Any]:
+    """A result with more warnings, about where its events came from."""
+    more = [{"code": each.code, "message": each.message, "count": each.count} for each in warnings]
+    return found | {"warnings": more + found["warnings"]}

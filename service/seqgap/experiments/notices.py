@@ -22,12 +22,12 @@ _FEWEST_UNITS = 100
 
 
 class Notice(NamedTuple):
-    """A warning. One that `reveals` something of the outcomes is kept from blinded keys."""
+    """A warning. A `revealing` one says something of the outcomes, and is kept from blinded keys."""
 
     code: str
     message: str
     count: int  # type: ignore[assignment]
-    reveals: bool = False
+    revealing: bool = False
 
 
 def notices(progress: Progress) -> list[Notice]:
@@ -190,7 +190,7 @@ def _zeros(progress: Progress) -> Iterator[Notice]:
                 "come. Check the metric's `where`, `property` and `window`, and that these events "
                 "carry the same unit ids as the exposures.",
                 units,
-                reveals=True,
+                revealing=True,
             )
         for variant in design.treatments:
             for low, high in ((variant, design.control), (design.control, variant)):
@@ -203,7 +203,7 @@ def _zeros(progress: Progress) -> Iterator[Notice]:
                         f"of {int(counts[high][0]):,} in {high!r}. Look for an outage or broken "
                         "tracking now: the test is slow to see an arm with so few.",
                         low_above,
-                        reveals=True,
+                        revealing=True,
                     )
 
 

@@ -66,9 +66,9 @@ def result(
 def shown(whole: dict[str, Any], blinded: bool = False) -> dict[str, Any]:
     """A result as a caller may see it. A blinded one gets nothing that depends on an outcome."""
     warnings = [
-        {name: value for name, value in warning.items() if name != "reveals"}
+        {name: value for name, value in warning.items() if name != "revealing"}
         for warning in whole["warnings"]
-        if not (blinded and warning.get("reveals"))
+        if not (blinded and warning.get("revealing"))
     ]
     return whole | {"warnings": warnings} | (dict.fromkeys(_HIDDEN) if blinded else {})
 

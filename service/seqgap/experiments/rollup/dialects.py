@@ -28,6 +28,8 @@ def sql(template: str, dialect: str | None = None, /, **values: Value) -> Expres
         if not isinstance(value, Expression):
             return exp.convert(value)
         is_operation = isinstance(value, exp.Binary | exp.Not | exp.Predicate)
+        if isinstance(node, exp.Table) and node.alias:
+            return exp.alias_(value, node.alias, table=True)
         if isinstance(value, exp.Subquery) and isinstance(node, exp.Table):
             return value
         return exp.paren(value) if is_operation else value.copy()
@@ -35,8 +37,8 @@ def sql(template: str, dialect: str | None = None, /, **values: Value) -> Expres
     return _parsed(template.replace("$", _SLOT), dialect).transform(fill)
 
 
-def select(template: str, /, **values: Value) -> exp.Select:
-    query = sql(template, **values)
+def select(template: str, dialect: str | None = None, /, **values: Value) -> exp.Select:
+    query = sql(template, dialect, **values)
     assert isinstance(query, exp.Select)
     return query
 
