@@ -1,7 +1,7 @@
 """The present time, in the forms that are stored."""
 
+import functools
 import time
-from datetime import UTC, datetime
 
 
 def microseconds() -> int:
@@ -11,4 +11,10 @@ def microseconds() -> int:
 
 def now() -> str:
     """RFC 3339 in UTC. The width is fixed, so stamps sort as text."""
-    return datetime.now(UTC).isoformat(timespec="microseconds")[:-6] + "Z"
+    seconds, fraction = divmod(microseconds(), 1_000_000)
+    return f"{_second(seconds)}.{fraction:06}Z"
+
+
+@functools.lru_cache(maxsize=1)
+def _second(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))

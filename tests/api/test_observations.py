@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from seqgap.api import observations
+from seqgap.api import json_lists, observations
 from seqgap.design import parse_design
 from seqgap.engine.family import Family
 from seqgap.errors import InvalidInput
@@ -21,7 +21,7 @@ VALUES = [0, 1, 0.0, 1.0, True, False]
 
 @pytest.fixture(autouse=True, params=[7, 90, 1 << 20])
 def piece_bytes(request, monkeypatch):
-    monkeypatch.setattr(observations, "_PIECE_BYTES", request.param)
+    monkeypatch.setattr(json_lists, "PIECE_BYTES", request.param)
 
 
 def dump(rng, body):

@@ -19,7 +19,7 @@ class Registration(Strict):
     hypotheses: Hypotheses
 
 
-# The next three only describe their bodies; `observations.decode` reads them.
+# The next three only describe their bodies; `observations.read` reads them.
 class Event(Strict):
     stream: Name
     value: Number | bool = Field(description="`true` and `false` are for binary streams.")

@@ -13,11 +13,13 @@ import uvicorn
 from seqgap.api.app import SERVICES, create_app
 from seqgap.api.context import Context
 from seqgap.api.logs import Log
+from seqgap.api.protocol import HttpProtocol
 from seqgap.api.routing import Route
 from seqgap.errors import InvalidInput
 
 UVICORN_OPTIONS: dict[str, Any] = {
     "access_log": False,
+    "http": HttpProtocol,
     "log_config": None,
     "server_header": False,
     "proxy_headers": False,

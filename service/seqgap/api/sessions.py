@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from seqgap import limits
-from seqgap.api import bodies, inputs, observations, polling, replies
+from seqgap.api import bodies, inputs, json_lists, observations, polling, replies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.design import Design, parse_design
@@ -110,7 +110,11 @@ async def register_hypotheses(request: Request) -> Response:
 async def post_observations(request: Request) -> Response:
     """Answered once the data are durable. A request is recorded whole or not at all."""
     body = await bodies.read_json_bytes(request)
-    read, sessions = functools.partial(observations.decode, body), sessions_of(request)
+    if len(body) <= json_lists.PIECE_BYTES:
+        read = observations.read(body).checked
+    else:
+        read = (await bodies.in_turn(lambda: observations.read(body))).checked
+    sessions = sessions_of(request)
     return reply(await sessions.observe(session_id(request), call_of(request), read, len(body)))
 
 

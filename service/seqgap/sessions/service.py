@@ -59,6 +59,7 @@ class SessionService:
         )
         self.listeners = self.group_commit.listeners
         self.values_received = 0
+        self._last_status: tuple[Row | None, bool, Status] = None, False, {}
         # Creations take few of the shared threads, and small ones never wait behind large ones.
         self._small_creations, self._large_creations = asyncio.Semaphore(2), asyncio.Semaphore(1)
         self._logged: OrderedDict[tuple[str, str | None, str, int], None] = OrderedDict()
@@ -156,9 +157,13 @@ class SessionService:
             _checked(session), call, _shown(call, _direct(work)), size
         )
         self.values_received += receipt.received
-        status = blinding.status(row, call.caller)
-        status["receipt"] = receipt._asdict()
-        return status
+        # The requests that shared a turn are answered one after another, with the same status.
+        last_row, blinded, status = self._last_status
+        if last_row is not row or blinded != call.caller.blinded:
+            status = blinding.status(row, call.caller)
+            self._last_status = row, call.caller.blinded, status
+        received, used, duplicates = receipt
+        return {**status, "receipt": {"received": received, "used": used, "duplicates": duplicates}}
 
     async def find(self, session: str, caller: Caller) -> Row:
         row = await self.database.fetch(sessions.find, _checked(session))

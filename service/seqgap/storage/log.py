@@ -41,7 +41,17 @@ _SAVE = _new.on_conflict_do_update(
 
 
 def append(sql: Sql, new: Iterable[Entry]) -> None:
-    rows = [{**each._asdict(), "size": len(each.header) + len(each.data)} for each in new]
+    rows = [
+        {
+            "session_id": session,
+            "seq": seq,
+            "size": len(header) + len(data),
+            "header": header,
+            "data": data,
+            "caller": caller,
+        }
+        for session, seq, header, data, caller in new
+    ]
     sql.run_many(_APPEND, rows)
 
 
