@@ -42,7 +42,7 @@ def shell(code):
 @pytest.mark.parametrize("page", [each for each in PAGES if examples(each)], ids=name)
 def test_examples_run(page, start_server, tmp_path):
     """In the folder of a new server, as after `seqgap serve`."""
-    server = start_server()
+    server = start_server("--webhook-allow", "127.0.0.1")
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     parts = [code if language == "python" else shell(code) for language, code in examples(page)]
     (tmp_path / "page.py").write_text("".join(parts).replace(DEFAULT_URL, server.url))

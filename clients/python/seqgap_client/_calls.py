@@ -20,7 +20,7 @@ from pydantic import RootModel
 from ._drivers import AsyncDriver, Pages, SyncDriver
 from ._errors import DataError, IncompleteError, SeqgapError, WaitTimeoutError
 from ._protocol import M, Request, Steps, fetch, parse, post, send
-from ._results import Deleted, Page, Status
+from ._results import Page, Status
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -110,8 +110,8 @@ class Caller:
     def _document(self, path: str) -> Steps[dict[str, Any]]:
         return (yield from self._get(path, RootModel[dict[str, Any]])).root
 
-    def _delete(self, path: str) -> Steps[Deleted]:
-        return self._fetch(Request("DELETE", path), Deleted)
+    def _delete(self, path: str, kind: type[M]) -> Steps[M]:
+        return self._fetch(Request("DELETE", path), kind)
 
     def _watch(
         self,

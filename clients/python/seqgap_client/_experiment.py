@@ -8,9 +8,8 @@ from pydantic_core import to_json
 
 from ._calls import Caller, call, path_of
 from ._drivers import AsyncDriver, SyncDriver
-from ._experiment_results import ExperimentHistory, ExperimentResult
+from ._experiment_results import DeletedExperiment, ExperimentHistory, ExperimentResult
 from ._protocol import Steps, key_or_new
-from ._results import Deleted
 from ._values import moment
 
 EXPERIMENTS = "/v1/experiments"
@@ -81,9 +80,9 @@ class _ExperimentCalls(Caller):
         return self._change("archive", b"", idempotency_key)
 
     @call
-    def delete(self) -> Steps[Deleted]:
+    def delete(self) -> Steps[DeletedExperiment]:
         """Delete an archived experiment, as `Session.delete` does. Raw events stay."""
-        return self._delete(self._path)
+        return self._delete(self._path, DeletedExperiment)
 
     def _change(self, route: str, body: bytes, key: str | None) -> Steps[ExperimentResult]:
         return self._post(f"{self._path}/{route}", body, key_or_new(key), ExperimentResult)

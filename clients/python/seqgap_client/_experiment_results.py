@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from ._results import Arms, Interval, Result, SessionWarning
+from ._results import Deleted, Interval, Result, SessionWarning
 
 
 class EventReceipt(Result):
@@ -73,11 +73,24 @@ class EventNames(Result):
     skipped: list[SkippedEvents]
 
 
+class MetricArm(Result):
+    """The units that have entered a metric, and their plain mean."""
+
+    count: int
+    mean: float | None
+    denominator_mean: float | None = None
+
+
+class MetricArms(Result):
+    treatment: MetricArm
+    control: MetricArm
+
+
 class MetricResult(Result):
     """One metric of one variant against the control. `estimate` is their ratio: 1.05 is +5%.
 
     `outcome` is `better`, `worse` or `no_change` for a goal, `passed` or `failed` for a
-    guardrail, and `undecided` until then.
+    guardrail, and `undecided` until then. Until `young_until`, only harm is declared.
     """
 
     variant: str
@@ -87,11 +100,20 @@ class MetricResult(Result):
     llr: float
     estimate: float | None
     interval: Interval
-    arms: Arms
+    arms: MetricArms
+    decided_at: datetime | None
+    young_until: datetime | None
+    held: str | None
+
+
+class ExperimentWarning(SessionWarning):
+    """`count` is the number of units or events that it concerns."""
+
+    count: int
 
 
 class ExperimentResult(Result):
-    """Where an experiment stands. `session` is the id of its session.
+    """Where an experiment stands, on the events up to `horizon`. `session` is its session's id.
 
     `recommendations` maps each variant to `ship`, `roll_back`, `no_gain`, `inconclusive` or
     `continue`. For a blinded key it is None, and so are `reason` and `results`.
@@ -99,33 +121,39 @@ class ExperimentResult(Result):
 
     key: str
     name: str | None
+    project: str | None
     session: str
     version: int
     status: str
     decision: str
     reason: str | None
+    step: int
     horizon: datetime
+    deadline: datetime | None
+    units: dict[str, int]
     recommendations: dict[str, str] | None
     results: list[MetricResult] | None
-    warnings: list[SessionWarning]
+    warnings: list[ExperimentWarning]
     created_at: datetime
     archived: bool
 
 
-class LiftPoint(Result):
-    horizon: datetime
-    estimate: float | None
-    lower: float | None
-    upper: float | None
-
-
 class LiftSeries(Result):
-    """One metric's estimate and interval for one variant, over calendar time."""
+    """One metric's estimate and interval for one variant, at each of `times`."""
 
     variant: str
     metric: str
-    points: list[LiftPoint]
+    times: list[datetime]
+    estimate: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
 
 
 class ExperimentHistory(Result):
     series: list[LiftSeries]
+
+
+class DeletedExperiment(Deleted):
+    """What is kept of a deleted experiment. `id` is its session's."""
+
+    key: str

@@ -176,7 +176,7 @@ class _SessionCalls(Caller):
     @call
     def delete(self) -> Steps[Deleted]:
         """Delete an archived session and its audit record, for good, and give what is kept."""
-        return self._delete(self._path)
+        return self._delete(self._path, Deleted)
 
     def _change(
         self, route: str, body: bytes, idempotency_key: str | None, kind: type[S]

@@ -1,5 +1,7 @@
 """The events that webhooks hear of, each as a blinded or an unblinded receiver may see it."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -12,6 +14,8 @@ EVENTS: tuple[EventName, ...] = get_args(EventName)
 # That one of these happened at all is a result, so a blinded webhook never gets them.
 RESULT_EVENTS = ("session.verdict", "experiment.recommendation")
 TEST = "webhook.test"
+# A number that stands alone, and so is no part of a name such as 'v2'.
+_FIGURES = re.compile(r"(?<!\S)\d[\d,.]*")
 
 Document = Mapping[str, Any]
 
@@ -35,15 +39,11 @@ def of_session(
 
 
 def of_experiment(before: Document | None, after: Document, blinded: bool) -> list[Event]:
-    """What changed between two unblinded results, whose warnings are marked `revealing` or not."""
+    """What changed between two unblinded results, whose warnings are marked by `reveals`."""
     warnings = _warnings(after, blinded)
-    known = {each["code"] for each in _warnings(before, blinded)} if before else ()
     about = {name: after.get(name) for name in ("key", "name", "session", "horizon")}
-    found = [
-        Event("experiment.warning", about | {"warning": each})
-        for each in warnings
-        if each["code"] not in known
-    ]
+    new = _new(_warnings(before, blinded) if before else [], warnings)
+    found = [Event("experiment.warning", about | {"warning": each}) for each in new]
     earlier = before["recommendations"] if before else {}
     changed = [
         variant
@@ -58,7 +58,18 @@ def of_experiment(before: Document | None, after: Document, blinded: bool) -> li
 
 def _warnings(result: Document, blinded: bool) -> list[Document]:
     return [
-        {name: value for name, value in each.items() if name != "revealing"}
+        {name: value for name, value in each.items() if name != "reveals"}
         for each in result["warnings"]
-        if not (blinded and each["revealing"])
+        if not (blinded and each.get("reveals", True))
+    ]
+
+
+def _new(before: list[Document], after: list[Document]) -> list[Document]:
+    """A warning is new if its code has more warnings than before, not if only its figures moved."""
+    risen = Counter(each["code"] for each in after) - Counter(each["code"] for each in before)
+    known = {_FIGURES.sub("", each["message"]) for each in before}
+    return [
+        each
+        for each in after
+        if each["code"] in risen and _FIGURES.sub("", each["message"]) not in known
     ]
