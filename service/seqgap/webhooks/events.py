@@ -39,7 +39,7 @@ def of_session(
 
 
 def of_experiment(before: Document | None, after: Document, blinded: bool) -> list[Event]:
-    """What changed between two unblinded results, whose warnings are marked by `reveals`."""
+    """What changed between two unblinded results, whose warnings are marked `revealing` or not."""
     warnings = _warnings(after, blinded)
     about = {name: after.get(name) for name in ("key", "name", "session", "horizon")}
     new = _new(_warnings(before, blinded) if before else [], warnings)
@@ -58,9 +58,9 @@ def of_experiment(before: Document | None, after: Document, blinded: bool) -> li
 
 def _warnings(result: Document, blinded: bool) -> list[Document]:
     return [
-        {name: value for name, value in each.items() if name != "reveals"}
+        {name: value for name, value in each.items() if name != "revealing"}
         for each in result["warnings"]
-        if not (blinded and each.get("reveals", True))
+        if not (blinded and each.get("revealing", True))
     ]
 
 
