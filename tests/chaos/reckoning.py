@@ -9,11 +9,12 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from seqgap.cli.main import main
+from seqgap.storage.location import open_database
 from tests.chaos.traffic import ENDLESS
 from tests.support import api, reference
 
 
-def reckon(traffic, clients):
+def reckon(traffic, clients, location):
     """Fails unless every promise was kept. `clients` has one for each replica. Gives figures."""
     assert not traffic.wire.wrong, f"neither a success nor a proper 503: {traffic.wire.wrong[:3]}"
     assert sorted(_listed(clients[0])) == sorted(traffic.accounts), "a session is lost or doubled"
@@ -37,6 +38,10 @@ def reckon(traffic, clients):
         )
         figures["sessions verified"] += 1
         figures["sessions that reached a decision"] += status["decision"] == "stop"
+    with open_database(location) as database:
+        stored = database.read(lambda sql: sql.cursor.execute("SELECT unit FROM events").fetchall())
+    assert sorted(unit for (unit,) in stored) == sorted(traffic.units), "events lost or doubled"
+    figures["raw events acknowledged"] = len(traffic.units)
     return figures
 
 

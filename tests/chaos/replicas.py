@@ -48,7 +48,7 @@ def run(rounds, restarts, seed, posts=25, say=lambda _: None):
                     recoveries.append(_restart(cluster, step, [*clients, front], path))
                     say(f"restarted PostgreSQL after {step.name}")
             traffic.flow(posts)
-        figures = reckon(traffic, clients)
+        figures = reckon(traffic, clients, cluster.address())
         for each in replicas:
             assert "traceback" not in each.log(), each.log()[-3000:]
     slowest = round(max(recoveries, default=0), 2)

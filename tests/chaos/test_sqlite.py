@@ -29,7 +29,7 @@ def test_sigkill_loses_nothing_and_retries_count_once(start_server):
             server.kill()
             server.start()
         traffic.flow(25)
-    figures = reckon(traffic, [server.http])
+    figures = reckon(traffic, [server.http], server.database)
     assert figures["attempts that failed"] and figures["sessions that reached a decision"]
 
 
@@ -80,4 +80,5 @@ def test_traffic_outlasts_a_full_disk_without_a_restart(start_server):
             leave_room(server, None)
         traffic.flow(25)
     # What it says from memory must also be what a new process reads from the file.
-    assert reckon(traffic, [server.http, start_server().http])["attempts that failed"]
+    clients = [server.http, start_server().http]
+    assert reckon(traffic, clients, server.database)["attempts that failed"]

@@ -1,4 +1,4 @@
-"""Concurrent SDK traffic on shared sessions, and a ledger of what the server acknowledged.
+"""Concurrent SDK traffic of values and raw events, and a ledger of what was acknowledged.
 
 Every value is a fresh 53-bit draw, so the record shows exactly which were lost or doubled.
 """
@@ -68,7 +68,7 @@ class Traffic:
     """Flows inside its `with` block, and for at most `seconds`. Each request ends acknowledged."""
 
     def __init__(self, url, key=None, seed=0, seconds=240):
-        self.wire, self.accounts = Wire(), {}
+        self.wire, self.accounts, self.units = Wire(), {}, []
         self._client = Client(url, key=key, retries=_RETRIES, transport=self.wire)
         self._hasty = Client(url, key=key, retries=0, transport=self.wire)
         self._lock, self._done = threading.Lock(), threading.Event()
@@ -86,6 +86,7 @@ class Traffic:
         self._ways = (self._by_key, self._by_stream, self._by_event_id, self._by_writer)
         tasks = [(self._post, way) for way in self._ways * 3]
         tasks += [(self._watch, place) for place in range(len(self._sessions))]
+        tasks += [(self._send_raw_events, with_ids) for with_ids in (False, True)]
         self._pool = ThreadPoolExecutor(len(tasks))
         self._tasks = [
             self._pool.submit(task, what, random.Random(f"{self._seed}/{number}"))
@@ -157,6 +158,20 @@ class Traffic:
         with session.writer(batch_size=20) as writer:
             writer.add_many(*zip(*events, strict=True))
         return session.status()
+
+    def _send_raw_events(self, with_ids, rng):
+        """Each has a unit of its own. Without ids, only the idempotency key stops a double."""
+        while self._flowing():
+            units = [uuid.uuid4().hex for _ in range(rng.choice([1, 40]))]
+            sent = [
+                {"unit": unit, "event": "order", "id": unit if with_ids else None} for unit in units
+            ]
+            assert self._client.send_events(sent).stored == len(units)
+            if with_ids:
+                assert self._client.send_events(sent).duplicates == len(units)
+            with self._lock:
+                self.units += units
+            time.sleep(0.02)
 
     def _watch(self, place, _):
         """Long-polls one session after another, and replaces each as it stops."""
