@@ -4,7 +4,6 @@ For a longer run: FUZZ_EXAMPLES=500 FUZZ_SEED=2 pytest tests/api/test_fuzz.py --
 """
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +12,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.api import ok
+from tests.support.receiver import Receiver
 from tests.support.servers import clean_environment
 
 # Not whether all that fits the schema is accepted: much of a design's validity is beyond a schema.
@@ -24,8 +24,6 @@ CHECKS = (
     "response_schema_conformance",
     "unsupported_method",
 )
-# A webhook would have the server call whatever address the fuzzer made up.
-UNFUZZED = "^/v1/webhooks"
 LONG = "FUZZ_EXAMPLES" in os.environ
 
 
@@ -39,9 +37,15 @@ def succeeded(http):
     }
 
 
+@pytest.fixture
+def receiver():
+    with Receiver() as listening:
+        yield listening
+
+
 @pytest.mark.slow
-def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_path):
-    server = start_server(database=location)
+def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, receiver, tmp_path):
+    server = start_server("--webhook-allow", "127.0.0.1", database=location)
     options = {
         "checks": ",".join(CHECKS),
         "phases": "examples,coverage,fuzzing,stateful" if LONG else "examples,fuzzing",
@@ -50,12 +54,12 @@ def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_
         "generation-database": "none",
         "suppress-health-check": "all",
         "request-timeout": "60",
-        "exclude-path-regex": UNFUZZED,
     }
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
     environment = clean_environment(
         SCHEMATHESIS_HOOKS="tests.support.steering", SEQGAP_URL=server.url, NO_PROXY="127.0.0.1"
     )
+    environment["RECEIVER_URL"] = receiver.url
     environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])
     run = subprocess.run(
         [*command, *(f"--{name}={value}" for name, value in options.items())],
@@ -66,5 +70,4 @@ def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, tmp_
     assert not failures, failures[:3]
     assert run.returncode == 0, "see Schemathesis's report in the captured output"
     paths = ok(server.http.get("/openapi.json"))["paths"]
-    paths = {path: paths[path] for path in paths if not re.match(UNFUZZED, path)}
-    assert {(method, path) for path in paths for method in paths[path]} <= succeeded(server.http)
+    assert not {(method, path) for path in paths for method in paths[path]} - succeeded(server.http)

@@ -65,6 +65,16 @@ def _plan():
     return _random.choice(_plans)
 
 
+def _webhook():
+    body = {"url": os.environ["RECEIVER_URL"], "events": ["session.stopped", "session.verdict"]}
+    return _http().post("/v1/webhooks", json=body).raise_for_status().json()["id"]
+
+
+def _make_room_for_webhooks():
+    for each in _http().get("/v1/webhooks").json()["items"][3:]:
+        _http().delete(f"/v1/webhooks/{each['id']}").raise_for_status()
+
+
 def _items(parent, name, kind):
     found = parent.get(name)
     return [each for each in found if isinstance(each, kind)] if isinstance(found, list) else []
@@ -97,6 +107,13 @@ def _aim_plan(body):
 @schemathesis.hook
 def before_call(context, case, **_):
     body = case.body if isinstance(case.body, dict) else {}
+    if case.path.startswith("/v1/webhooks"):
+        _make_room_for_webhooks()
+    if case.path == "/v1/webhooks":
+        # Always, so that the server never calls an address that the fuzzer made up.
+        case.body = None if isinstance(case.body, bytes) else case.body
+        if isinstance(body.get("url"), str):
+            body["url"] = os.environ["RECEIVER_URL"]
     runs = body.get("replications", 2_000)
     if case.path == "/v1/plans" and body and type(runs) is int and 100 < runs <= 1_000_000:
         # Long simulations would fill the queue, and leave the rest only a 429.
@@ -108,14 +125,19 @@ def before_call(context, case, **_):
     if _random.random() > _STEERED:
         return
     if "{session_id}" in case.path:
-        fresh = case.method == "POST" and _random.random() < 0.5
+        fresh = case.method == "DELETE" or (case.method == "POST" and _random.random() < 0.5)
         session, design = _session(fresh)
         case.path_parameters = {"session_id": session}
         _name_streams(body, design)
-        if case.path.endswith("/archive") and fresh:
+        if (case.path.endswith("/archive") and fresh) or case.method == "DELETE":
             _http().post(f"/v1/sessions/{session}/close").raise_for_status()
+        if case.method == "DELETE":
+            _http().post(f"/v1/sessions/{session}/archive").raise_for_status()
+            _sessions.pop()
         if _items(case.query or {}, "hypothesis", str):
             case.query["hypothesis"] = ["a"]
+    elif "{webhook_id}" in case.path:
+        case.path_parameters = {"webhook_id": _webhook()}
     elif "{plan_id}" in case.path:
         case.path_parameters = {"plan_id": _plan()}
     elif case.path == "/v1/plans" and body:
