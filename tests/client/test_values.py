@@ -7,6 +7,7 @@ import uuid
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
+import duckdb
 import httpx
 import numpy as np
 import pandas as pd
@@ -189,6 +190,11 @@ def test_a_table_goes_wherever_rows_do(faked, fake, table):
         {"hypotheses": [{"id": "a", "weight": 2}]},
         {"summaries": [{"stream": "a", "count": 2, "mean": 0.5}]},
     ]
+
+
+def test_a_query_that_has_not_run_is_refused(faked):
+    with duckdb.connect() as connection, pytest.raises(DataError, match="collect it"):
+        faked.observe(connection.sql("select 'a' as stream, 1 as value"))
 
 
 @TABLES

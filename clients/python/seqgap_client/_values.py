@@ -172,7 +172,14 @@ def columns(table: Any, at: str) -> dict[Any, Any] | None:
     labels = list(labels)
     if len(set(labels)) < len(labels):
         raise DataError(f"{at} has two columns of the same name, among {_shown(labels)}")
-    return {label: table[label] for label in labels}
+    with suppress(TypeError):
+        found = {label: table[label] for label in labels}
+        if not any(type(each) is type(table) for each in found.values()):
+            return found
+    raise DataError(
+        f"{at} is a {type(table).__name__}, whose columns cannot be read; "
+        "collect it into a pandas, polars or Arrow table first"
+    )
 
 
 def rows(table: Any, at: str) -> list[Any]:
