@@ -19,12 +19,12 @@ class Service:
     def __init__(self, database):
         self.sessions = SessionService(database, cache_bytes=1 << 30)
 
-    async def create(self, design):
-        return (await self.sessions.create(CALL, parse_design(design)))["id"]
+    async def create(self, design, key=None, caller=ANYONE):
+        return (await self.sessions.create(Call(caller, "test", key), parse_design(design)))["id"]
 
-    async def post(self, session, body, key=None):
+    async def post(self, session, body, key=None, caller=ANYONE):
         """An empty body closes the session."""
-        call = CALL._replace(key=key)
+        call = Call(caller, "test", key)
         if not body:
             return await self.sessions.close(session, call)
         if "summaries" in body:
@@ -42,6 +42,10 @@ class Service:
 
     async def audit(self, session):
         return b"".join(await self.sessions.audit(session, CALL)).decode().split("\n")[:-1]
+
+    async def entries(self, session):
+        """The audit record as objects, less this read of it and the end line."""
+        return [json.loads(line) for line in (await self.audit(session))[:-2]]
 
 
 @asynccontextmanager

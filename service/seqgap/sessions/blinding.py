@@ -17,7 +17,6 @@ _NEUTRAL = (
     "max_observations",
     "thresholds",
     "guarantee",
-    "experiment",
 )
 
 
@@ -39,5 +38,6 @@ def status(row: Row, caller: Caller) -> dict[str, Any]:
         for each in (*report["warnings"], *event_ids.warnings(row.id_tally))
         if not (blinded and each["revealing"])
     ]
+    view["experiment"] = row.experiment
     view["created_at"], view["archived"] = row.created_at, bool(row.archived)
     return view

@@ -3,13 +3,16 @@
 import itertools
 from collections.abc import Callable
 
+import numpy as np
+
 from seqgap import clock
 from seqgap.design import Hypothesis
 from seqgap.engine.arrays import Bools, Ints
 from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.lockstep import Queue
 from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.family import Family
-from seqgap.errors import Conflict, invalid
+from seqgap.errors import Conflict, invalid, some
 from seqgap.sessions.log import designs, entries
 from seqgap.sessions.log.entries import ObservationsEntry, SummariesEntry
 from seqgap.sessions.log.packing import Observations, digest
@@ -20,6 +23,8 @@ from seqgap.storage.idempotency import Receipt
 
 # The most (value, hypothesis that reads it) pairs in one request.
 MOST_READINGS = 200_000_000
+# The most values that may wait for their lockstep round.
+MOST_QUEUED = 10_000_000
 
 # A decoded body is checked against the session's streams, which are known only in its turn.
 ReadObservations = Callable[[Family], Observations]
@@ -53,6 +58,8 @@ def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> 
             data = entry.pack(state)
     count, running = len(entry.batch.streams), not state.ended
     duplicates = received - count
+    if running and state.engine.queue is not None:
+        _check_queue(family, state.engine.queue, entry.batch.streams)
     if count:
         facts = state.facts(entry.apply(state.engine, None))
         fields, used = entry.fields() | facts, facts["used"]
@@ -84,6 +91,21 @@ def _check_readings(family: Family, streams: Ints) -> None:
             f"{readings:,} here, and a request may make {MOST_READINGS:,}; split it into requests "
             f"of at most {MOST_READINGS // int(degrees.max()):,} values, or post summaries",
             "too_much_work",
+        )
+
+
+def _check_queue(family: Family, queue: Queue, streams: Ints) -> None:
+    """A request that shortens the queue is always taken, or a full one could never drain."""
+    before = queue.lengths[queue.active]
+    if (waiting := int(before.sum())) + len(streams) <= MOST_QUEUED:
+        return
+    after = before + np.bincount(streams, minlength=len(queue.lengths))[queue.active]
+    if (after - after.min()).sum() > max(MOST_QUEUED, waiting):
+        behind = [family.streams[each] for each in queue.active[after == after.min()].tolist()]
+        raise Conflict(
+            "queue_full",
+            f"at most {MOST_QUEUED:,} values may wait for their lockstep round; post the values "
+            f"of {some(behind)} first, or use sampling 'as_arrived'",
         )
 
 

@@ -30,7 +30,7 @@ class NewSession:
             fields |= {"format": needed, "experiment": experiment}
             # The idempotency key is the experiment's.
             call = call._replace(key=None)
-        self.state = SessionState(design, formats.codec(needed), experiment)
+        self.state = SessionState(design, formats.codec(needed))
         self._call, self._fingerprint = call, digest(data)
         self._first = entry(name, 1, None, call, fields, data)
         self.row = Row(
@@ -42,6 +42,7 @@ class NewSession:
             version=1,
             seq=1,
             head=digest(self._first.header),
+            experiment=experiment,
             **stored_report(self.state),
         )
 

@@ -273,7 +273,7 @@ def _direct(work: Callable[[SessionTransaction], T]) -> Callable[[SessionTransac
     """`work` as a session's own route asks for it, which an experiment's session refuses."""
 
     def unowned(session: SessionTransaction) -> T:
-        if (experiment := session.state.experiment) is not None:
+        if (experiment := session.before.experiment) is not None:
             raise Conflict(
                 "owned_by_experiment",
                 f"this session belongs to the experiment {experiment!r}; post events to "

@@ -15,11 +15,11 @@ from seqgap.sessions.log.formats import Codec
 class SessionState:
     """A session's design and engine. A change that is refused leaves it as it was.
 
-    `codec` is that of its log, and `experiment` the key of the experiment that owns it, if any.
+    `codec` is that of its log.
     """
 
-    def __init__(self, design: Design, codec: Codec, experiment: str | None = None) -> None:
-        self.design, self.codec, self.experiment = design, codec, experiment
+    def __init__(self, design: Design, codec: Codec) -> None:
+        self.design, self.codec = design, codec
         self.draft = not design.hypotheses
         # By the first data, or by closing.
         self.fixed = False
@@ -102,8 +102,6 @@ class SessionState:
                 "warnings": [],
             }
         report["max_observations"] = design.max_observations
-        if self.experiment is not None:
-            report["experiment"] = self.experiment
         return report
 
     def frozen(self) -> Engine | None:

@@ -210,7 +210,7 @@ class News:
         self, session: SessionTransaction, verdicts: list[dict[str, Any]], stopped: bool
     ) -> None:
         self._session, self.verdicts, self.stopped = session, verdicts, stopped
-        self.row, self.experiment = session.row, session.state.experiment
+        self.row, self.state, self.experiment = session.row, session.state, session.row.experiment
 
     def status(self, caller: Caller) -> dict[str, Any]:
         return blinding.status(self.row, caller)

@@ -14,7 +14,7 @@ class Row(NamedTuple):
 
     `revision` counts the writes to it, so that a replica can tell if another came first. Until
     `leased_until`, in Unix seconds, one replica has asked the others to keep off. `id_tally`
-    counts the event ids that it was sent.
+    counts the event ids that it was sent. `experiment` is the key of its owner, if it has one.
     """
 
     id: str
@@ -30,16 +30,21 @@ class Row(NamedTuple):
     revision: int = 0
     leased_until: float | None = None
     id_tally: bytes | None = None
+    experiment: str | None = None
 
 
 class Filter(NamedTuple):
+    """Which sessions to list. `standalone` leaves out those that an experiment owns."""
+
     status: str | None = None
     archived: bool = False
     search: str | None = None
+    standalone: bool = False
 
 
 _c = sessions.c
-_CHANGING = [name for name in Row._fields if name not in ("id", "project", "name", "created_at")]
+_FIXED = ("id", "project", "name", "created_at", "experiment")
+_CHANGING = [name for name in Row._fields if name not in _FIXED]
 _ROWS = select(*(_c[name] for name in Row._fields))
 _FIND = _ROWS.where(_c.id == bindparam("id"))
 _STANDING = select(_c.id, _c.revision, _c.head).where(among(_c.id, bindparam("ids")))
@@ -103,6 +108,8 @@ def newest(
         query = query.where(_c.project == project)
     if wanted.status is not None:
         query = query.where(_c.status == wanted.status)
+    if wanted.standalone:
+        query = query.where(_c.experiment.is_(None))
     if wanted.search:
         in_name = _c.folded_name.contains(wanted.search.casefold(), autoescape=True)
         query = query.where(or_(in_name, _c.id == wanted.search))

@@ -42,6 +42,7 @@ sessions = Table(
     Column("revision", BigInteger, nullable=False, server_default="0"),
     Column("leased_until", Double),
     Column("id_tally", LargeBinary),
+    Column("experiment", Text),
     UniqueConstraint("project", "creation_key", name="sessions_creation_key"),
     Index("sessions_newest", "created_at", "id"),
     Index("sessions_newest_in_project", "project", "created_at", "id"),

@@ -36,7 +36,7 @@ def opened(header: Header, data: bytes) -> SessionState:
         design = parse_design(json.loads(data))
     except InvalidInput as error:
         raise FromNewerRelease(f"a design that is unknown here ({error.detail})") from None
-    return SessionState(design, codec, header.get("experiment"))
+    return SessionState(design, codec)
 
 
 class Entry:
