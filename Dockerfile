@@ -2,8 +2,10 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY service service
+# For `seqgap sync`, add the warehouse's driver: --build-arg EXTRAS=postgres,trino
+ARG EXTRAS=postgres
 RUN python -m venv --without-pip /opt/seqgap \
-    && pip --python /opt/seqgap/bin/python install '.[postgres]'
+    && pip --python /opt/seqgap/bin/python install ".[$EXTRAS]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/seqgap /opt/seqgap

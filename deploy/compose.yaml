@@ -22,6 +22,8 @@ x-replica: &replica
     # Outside the URL, it needs no escaping.
     PGPASSWORD: &password ${POSTGRES_PASSWORD:?put POSTGRES_PASSWORD=... in deploy/.env}
     SEQGAP_CORS_ORIGIN: ${SEQGAP_CORS_ORIGIN:-}
+    SEQGAP_KEEP_EVENTS_DAYS: ${SEQGAP_KEEP_EVENTS_DAYS:-}
+    SEQGAP_WEBHOOK_ALLOW: ${SEQGAP_WEBHOOK_ALLOW:-}
   depends_on:
     postgres:
       condition: service_healthy

@@ -94,6 +94,9 @@ class Image:
         pairs = shlex.split(text.replace("$PATH", self.env["PATH"]))
         self.env |= dict(pair.split("=", 1) for pair in pairs)
 
+    # The end of its stage drops an argument, as it does a variable.
+    _arg = _env
+
     def _user(self, text):
         self.uid, self.gid = map(int, text.split(":"))
 
