@@ -9,6 +9,7 @@ from seqgap.errors import InvalidInput, some
 from seqgap.files.readers.grid import fold_header
 
 ROLES = ("unit", "time", "event", "experiment", "variant", "id")
+DOUBT = "experiment_column_unnamed"
 _EXPERIMENT_LIKE = re.compile(r"(.* )?(experiment|exp|test|flag) ?(id|key|name)|feature flag")
 
 

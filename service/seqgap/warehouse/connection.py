@@ -50,6 +50,8 @@ class Warehouse(ABC):
 
     engine: ClassVar[str]
     dialect_name: ClassVar[str]
+    # If the URL itself names the events.
+    only_table: str | None = None
 
     def __init__(self, url: SplitResult) -> None:
         secrets = [url.password, *(v for k, v in parse_qsl(url.query) if _SECRET.search(k))]

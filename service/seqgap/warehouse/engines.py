@@ -17,27 +17,30 @@ _DATA_FILE = re.compile(r".*\.(parquet|pq)", re.IGNORECASE)
 
 
 class DuckDB(Warehouse):
-    """A database file or Parquet files. The URL's parameters are DuckDB's settings."""
+    """A database file or Parquet files, which are then the table `events`.
+
+    The URL's parameters are DuckDB's settings.
+    """
 
     engine, dialect_name = "DuckDB", "duckdb"
 
     def table(self, name: str) -> Expression:
-        if self._files is not None:
-            return parquet_files([self._files])
         if _DATA_FILE.fullmatch(name) or "/" in name:
             return parquet_files([_parquet_pattern(name)])
         return super().table(name)
 
     def _connect(self, url: SplitResult) -> None:
         duckdb = self._driver("duckdb", "duckdb")
-        path, self._files = _local_path(url), None
+        path, files = _local_path(url), None
         if path and (_DATA_FILE.fullmatch(path) or Path(path).is_dir()):
-            path, self._files = "", _parquet_pattern(path)
+            path, files, self.only_table = "", parquet_files([_parquet_pattern(path)]), "events"
         self._spill = TemporaryDirectory(prefix="seqgap-")
         settings = {"temp_directory": self._spill.name, "preserve_insertion_order": "false"}
         settings |= parse_qsl(url.query)
         self._database = duckdb.connect(path or ":memory:", read_only=bool(path), config=settings)
         self._database.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        if files is not None:
+            self._run(f"CREATE VIEW events AS SELECT * FROM {self.dialect.render(files)}")
 
     def _run(self, query: str) -> Rows:
         rows: Rows = self._database.execute(query).fetchall()

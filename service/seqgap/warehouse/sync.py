@@ -1,6 +1,12 @@
-"""An experiment's totals from a warehouse, step by step."""
+"""An experiment's steps, from the events in a warehouse."""
 
+from typing import Any, NamedTuple
+
+from seqgap import clock
 from seqgap.design.experiment import ExperimentDesign
+from seqgap.design.experiment_time import DAY, stamp
+from seqgap.experiments.local import LocalExperiment
+from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.source import Steps
 from seqgap.experiments.rollup.table import roll_up_table
 from seqgap.experiments.totals import Totals
@@ -8,24 +14,43 @@ from seqgap.warehouse.connection import Rows, Warehouse
 from seqgap.warehouse.tables import Tables
 
 
-def roll_up(warehouse: Warehouse, tables: Tables, steps: Steps) -> Totals:
-    return roll_up_table(tables.source(steps), warehouse.run)
+class Sync(NamedTuple):
+    warehouse: Warehouse
+    tables: Tables
+    design: ExperimentDesign
 
+    def alone(self, to: int | None) -> dict[str, Any]:
+        """The result at the time `to`, from the first step on."""
+        totals, warnings = self.totals(0, to)
+        experiment = LocalExperiment(self.design)
+        experiment.take(totals)
+        return experiment.result(warnings)
 
-def last_loaded_step(
-    warehouse: Warehouse, tables: Tables, design: ExperimentDesign, after: int, now: int
-) -> int:
-    """The last step that the events have passed by the design's `lateness`.
+    def totals(self, after: int, to: int | None) -> tuple[Totals, list[Notice]]:
+        """The steps above `after`, up to the time `to`.
 
-    Tables are loaded in batches, so the clock alone would enter units whose events are yet to come.
-    """
-    source = tables.source(Steps(design, after, after))
-    ((latest,),) = warehouse.run(tables.dialect.render(source.latest(now)))
-    return max(design.schedule.step_at(int(latest or 0) - design.lateness_us), after)
+        By default they stop the design's `lateness` before the last event. Tables are loaded in
+        batches, so the clock alone would enter units whose events are yet to come.
+        """
+        design, warnings = self.design, list(self.tables.warnings)
+        schedule, now = design.schedule, clock.microseconds()
+        if to is None:
+            latest = self.tables.source(Steps(design, after, after)).latest(now)
+            ((found,),) = self.warehouse.run(self.tables.dialect.render(latest))
+            last = max(int(found or 0), schedule.horizon(after))
+            to = last - design.lateness_us
+            if to < schedule.deadline and now - last > 2 * DAY:
+                message = (
+                    f"The warehouse has no event after {stamp(last)}, so the steps wait there. "
+                    "Check the job that loads it. If nothing is missing, give --to."
+                )
+                warnings.append(Notice("stopped_at_last_event", message, 0))
+        steps = Steps(design, after, max(schedule.step_at(to), after))
+        return roll_up_table(self.tables.source(steps), self.warehouse.run), warnings
 
 
 def queries(tables: Tables, steps: Steps) -> list[str]:
-    """The SQL that `roll_up` would run."""
+    """The SQL of these steps, laid out for reading."""
     found = []
 
     def note(query: str) -> Rows:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.errors import InvalidInput, some
+from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.dialects import Dialect, Expression
 from seqgap.experiments.rollup.source import Steps
 from seqgap.experiments.rollup.table import Column, Kind, Table, TableEvents
 from seqgap.warehouse.columns import (
+    DOUBT,
     ROLES,
     ColumnNames,
     Columns,
@@ -35,7 +37,7 @@ class Tables(NamedTuple):
     dialect: Dialect
     events: Table
     exposures: Table | None = None
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Notice] = ()
 
     def source(self, steps: Steps) -> TableEvents:
         return TableEvents(steps, self.dialect, self.events, self.exposures)
@@ -68,7 +70,7 @@ def inspect(
     check_renamed(names, found)
     doubt = found[-1].doubt()
     own = tables[1] if exposures else None
-    return Tables(warehouse.dialect, tables[0], own, [doubt] if doubt else [])
+    return Tables(warehouse.dialect, tables[0], own, [Notice(DOUBT, doubt, 0)] if doubt else [])
 
 
 def assume(

@@ -1,0 +1,1 @@
+"""Running an experiment over exported events, with no server."""

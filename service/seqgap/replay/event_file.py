@@ -1,0 +1,173 @@
+"""A user's file of events, read and checked whole, and written again as typed Parquet."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
+from seqgap.design.experiment import ExperimentDesign
+from seqgap.errors import InvalidInput, some
+from seqgap.files.cells.numbers import MISSING, settle_marks
+from seqgap.files.options import Progress, Report, TableOptions, refusal, shown
+from seqgap.files.readers.grid import Block, Cells, Ints, as_numpy, fold, typed_cells
+from seqgap.files.readers.source import Source, open_grid
+from seqgap.files.rows import Rows
+from seqgap.replay.cells import Amounts, Ids, Instants, Names
+from seqgap.warehouse.columns import DOUBT, ROLES, ColumnNames, Columns, properties_of, usual_name
+
+_GROUP_ROWS = 100_000
+
+
+def schema(design: ExperimentDesign) -> pa.Schema:
+    """The roles, then the design's properties in order. Text stays text if any use needs it."""
+    fields = [(role, pa.int64() if role == "time" else pa.string()) for role in ROLES]
+    for place, types in enumerate(properties_of(design).values()):
+        fields.append((f"property_{place}", pa.float64() if types == {float} else pa.string()))
+    return pa.schema(fields)
+
+
+class EventFile:
+    """After `convert`, `needed` has the properties that some row's event is read for, and
+    `present` those that the file has."""
+
+    def __init__(
+        self,
+        source: Source,
+        design: ExperimentDesign,
+        names: ColumnNames,
+        options: TableOptions,
+        scratch: Path,
+    ) -> None:
+        self.report, self._design, self._options = Report(), design, options
+        self._schema, self._properties = schema(design), properties_of(design)
+        expected = {usual_name(role, design) for role in ROLES} | {*names.given().values()}
+        expected |= {*self._properties, *design.variants, *design.event_names, design.key}
+        self._grid = open_grid(source, expected, options, scratch, self.report, None)
+        self.columns = Columns(self._grid.header, names, design)
+        roles, header = self.columns.roles, self._grid.header
+        if not {"event", "variant"} & roles.keys():
+            raise InvalidInput(
+                "missing_column",
+                f"it has neither a column 'event' nor 'variant' among {some(header, 20)}. Name "
+                "them with --event-column and --variant-column.",
+            )
+        if "experiment" in roles and "variant" not in roles:
+            self.report.warnings["no_variant_column"] = (
+                "It has experiments but no variants, so no row is an exposure. If it has "
+                "exposures, give --variant-column."
+            )
+        if doubt := self.columns.doubt():
+            self.report.warnings[DOUBT] = doubt
+        self.needed: set[str] = set()
+        self.present = set(self.columns.properties)
+
+        usual = self._grid.point_is_usual
+        self._times = Instants(header[roles["time"]], options, usual)
+        wanted = {"event": design.event_names, "experiment": [design.key]}
+        wanted["variant"] = design.variants
+        self._readers: dict[str, Ids | Names | Instants] = {"time": self._times}
+        for role in roles.keys() & {"unit", "id"}:
+            self._readers[role] = Ids(header[roles[role]], options)
+        for role in roles.keys() & wanted.keys():
+            self._readers[role] = Names(header[roles[role]], options, wanted[role])
+        self._values = {name: self._value_reader(name) for name in self._properties}
+
+    def convert(self, target: Path, progress: Progress) -> None:
+        rows = Rows(self._grid, self._options, self.report, progress)
+        numbers = [each.numbers for each in self._values.values() if isinstance(each, Amounts)]
+        self._write(rows, target)
+        if self._times.settle() | settle_marks(numbers):
+            self._write(rows, target)
+
+    def _write(self, rows: Rows, target: Path) -> None:
+        columns, design = self.columns, self._design
+        places = {*columns.roles.values(), *columns.properties.values()}
+        if columns.document is not None and len(columns.properties) < len(self._properties):
+            places.add(columns.document)
+        names = {fold(name) for name in (design.key, *design.variants, *design.event_names)}
+        few = ["event", "experiment", "variant"]
+        self.report.rows = 0
+        with pyarrow.parquet.ParquetWriter(
+            target, self._schema, compression="none", use_dictionary=few, write_statistics=False
+        ) as writer:
+            group: list[pa.RecordBatch] = []
+            for block in _read_ahead(rows.blocks(places, names)):
+                self.report.rows += len(block.rows)
+                group.append(self._batch(block))
+                if sum(map(len, group)) >= _GROUP_ROWS:
+                    writer.write_table(pa.Table.from_batches(group))
+                    group.clear()
+            writer.write_table(pa.Table.from_batches(group, self._schema))
+
+    def _batch(self, block: Block) -> pa.RecordBatch:
+        roles, size = self.columns.roles, len(block.rows)
+        arrays = {field.name: pa.nulls(size, field.type) for field in self._schema}
+        for role in ROLES:
+            if role in roles:
+                arrays[role] = self._readers[role].read(block.columns[roles[role]], block.rows)
+        if "experiment" not in roles:
+            arrays["experiment"] = pc.if_else(arrays["variant"].is_valid(), self._design.key, None)
+        for place, name in enumerate(self._properties):
+            # Other events may use the same column for something else.
+            used = pc.is_in(arrays["event"], pa.array(self._events_with(name)))
+            if used.true_count:
+                self.needed.add(name)
+                if (values := self._property(name, block, as_numpy(used))) is not None:
+                    column = f"property_{place}"
+                    arrays[column] = pc.replace_with_mask(arrays[column], used, values)
+        return pa.record_batch(list(arrays.values()), schema=self._schema)
+
+    def _property(self, name: str, block: Block, used: Any) -> pa.Array | None:
+        columns, rows = self.columns, block.rows[used]
+        if name in columns.properties:
+            cells = block.columns[columns.properties[name]].take(used)
+        elif columns.document is not None:
+            values = self._members(block.columns[columns.document].take(used), rows, name)
+            if any(value is not None for value in values):
+                self.present.add(name)
+            cells = typed_cells(values)
+        else:
+            return None
+        return self._values[name].read(cells, rows)
+
+    def _members(self, cells: Cells, rows: Ints, name: str) -> list[Any]:
+        """A property, from a column that holds each row's properties as JSON."""
+        texts, which = cells.distinct()
+        values = np.full(len(texts), None)
+        for place, text in enumerate(texts):
+            try:
+                values[place] = msgspec.json.decode(text, type=dict).get(name)
+            except (msgspec.DecodeError, RecursionError):
+                if fold(text) not in MISSING:
+                    detail = f'{shown(text)} is not a JSON object such as {{"revenue": 42.5}}.'
+                    row = int(rows[(which == place).argmax()])
+                    raise refusal(detail, row, "properties") from None
+        return list(values[which])
+
+    def _events_with(self, name: str) -> list[str]:
+        amounts = [amount for metric in self._design.metrics for amount in metric.amounts]
+        return [each.event for each in amounts if name == each.property or name in each.where]
+
+    def _value_reader(self, name: str) -> Amounts | Names:
+        types, place = self._properties[name], self.columns.properties.get(name)
+        column = name if place is None else self._grid.header[place]
+        if types == {float}:
+            return Amounts(column, self._options, self._grid.point_is_usual or place is None)
+        amounts = [amount for metric in self._design.metrics for amount in metric.amounts]
+        wanted = [text for each in amounts if isinstance(text := each.where.get(name), str)]
+        return Names(column, self._options, wanted, truths=types == {bool})
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The next block is parsed while this one is converted. Arrow releases the GIL for both."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
