@@ -152,4 +152,4 @@ def assert_cells(found, wanted):
             sum(c.products + c.units * dx * dy for c, dy, dx in gaps),
         ]
         # A double near 1e9 is exact to 1e-7, and so are the parts' means.
-        assert merged == pytest.approx(wanted[key], rel=1e-12, abs=1e-6), key
+        assert merged == pytest.approx(wanted[key], rel=1e-12, abs=1e-6), (key, merged, wanted[key])

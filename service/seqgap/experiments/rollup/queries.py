@@ -253,7 +253,7 @@ def _held(metrics: Sequence[Metric], keys: str) -> exp.Select:
 
 
 def _centred(metrics: Sequence[Metric], keys: str) -> exp.Select:
-    """Adds each amount's origin: its least value in the arm and stratum.
+    """Adds each amount's origin: its least value among the units that share a row of totals.
 
     Sums of squares about it keep their digits at any offset. Engines' own variance functions
     differ in that, and SQLite has none.
@@ -262,7 +262,7 @@ def _centred(metrics: Sequence[Metric], keys: str) -> exp.Select:
     for place, metric in enumerate(metrics):
         columns.append(f"unread_{place}")
         for name in (f"{letter}{place}" for letter in windows(metric)):
-            origin = f"MIN({name}) OVER (PARTITION BY {', '.join(_KEYS)})"
+            origin = f"MIN({name}) OVER (PARTITION BY {keys})"
             columns += [name, f"{0 if metric.is_binary else origin} AS origin_{name}"]
     return select(f"SELECT exposed, {keys}, {', '.join(columns)} FROM seqgap_held")
 
