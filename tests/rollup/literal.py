@@ -11,7 +11,8 @@ from seqgap.design.experiment import parse_experiment
 from seqgap.design.experiment_time import DAY, SECOND, length, micros, stamp
 
 HOUR = 3600 * SECOND
-START = micros(datetime.fromisoformat("2026-03-06T00:00:00Z"))  # Clocks change in the US on the 8th.
+# Clocks change in the US on the 8th.
+START = micros(datetime.fromisoformat("2026-03-06T00:00:00Z"))
 # Names that would break out of careless SQL.
 KEY, ODD, CHANNEL, WEB = "it's \\ $key", "b'); DROP --", 'a"b.c/~', "%s \\' ${x} ;é"
 DOCUMENT = {

@@ -88,5 +88,8 @@ def test_a_unit_enters_once_and_what_comes_after_is_late(run):
     run.advance(LAST)
     found = [(c.step, c.variant, c.units, c.mean) for c in run.cells if c.metric == "any"]
     assert found == [(4, "control", 1, 1), (5, "c", 1, 1)]
-    assert [(c.variant, c.units) for c in run.cells if c.metric == "web"] == [("c", 1), ("control", 1)]
+    assert [(c.variant, c.units) for c in run.cells if c.metric == "web"] == [
+        ("c", 1),
+        ("control", 1),
+    ]
     assert (run.counts["late"], run.counts["exposed"]) == (2, 2)

@@ -1,5 +1,6 @@
 """The roll-up in each engine, against its literal reading."""
 
+import itertools
 from collections import Counter
 
 import pyarrow as pa
@@ -27,7 +28,7 @@ def roll_up(warehouse, table, exposures=None, query=None, ends=(0, LAST), **name
         tables = inspect(connection, DESIGN, ColumnNames(**names), rows, own)
         return [
             roll_up_table(tables.source(Steps(DESIGN, *pair)), connection.run)
-            for pair in zip(ends, ends[1:], strict=False)
+            for pair in itertools.pairwise(ends)
         ]
 
 

@@ -64,18 +64,8 @@ comparison_options = _together(
     ),
 )
 
-table_options = _together(
-    click.option("--time", metavar="COLUMN", help="Order the rows by this column."),
-    click.option("--id-column", metavar="COLUMN", help="A stream takes each id here only once."),
-    *(
-        click.option(f"--{role}-column", metavar="COLUMN", help=f"Stands for the column '{role}'.")
-        for role in ("stream", "value", "look", "count", "mean", "variance")
-    ),
-    click.option(
-        "--layout",
-        type=click.Choice(["long", "wide", "arms", "summaries"]),
-        help="By default, the header tells.",
-    ),
+# `seqgap replay` has these too.
+reading_options = _together(
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option("--encoding", metavar="NAME", callback=_check_encoding, help="Such as cp1251."),
     click.option("--delimiter", metavar="CHARACTER", help="What separates cells, or 'tab'."),
@@ -93,6 +83,21 @@ table_options = _together(
         metavar="N",
         help="Leave out this row, numbered as in a spreadsheet.",
     ),
+)
+
+table_options = _together(
+    click.option("--time", metavar="COLUMN", help="Order the rows by this column."),
+    click.option("--id-column", metavar="COLUMN", help="A stream takes each id here only once."),
+    *(
+        click.option(f"--{role}-column", metavar="COLUMN", help=f"Stands for the column '{role}'.")
+        for role in ("stream", "value", "look", "count", "mean", "variance")
+    ),
+    click.option(
+        "--layout",
+        type=click.Choice(["long", "wide", "arms", "summaries"]),
+        help="By default, the header tells.",
+    ),
+    reading_options,
     click.option("--ignore-unknown", is_flag=True, help="Leave out streams not in the design."),
     click.option("--restate", is_flag=True, help="Let a summary correct an earlier one."),
 )

@@ -22,7 +22,7 @@ _FEWEST_UNITS = 100
 
 
 class Notice(NamedTuple):
-    """A warning. A `revealing` one says something of the outcomes, and is kept from blinded keys."""
+    """A warning. A `revealing` one tells of the outcomes, and is kept from blinded keys."""
 
     code: str
     message: str

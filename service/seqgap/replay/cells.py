@@ -20,7 +20,9 @@ _NULLS = ("", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None",
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), "true")
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), "false")
 _ROUNDED = r"^\s*\d([.,]\d{1,8})?[eE]\+\d+\s*$"
-_ISO = r"^\s*(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:(\.\d{1,6})\d*)? ?(?:UTC|[Zz]|([-+][\d:]+))?\s*$"
+_ISO = (
+    r"^\s*(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:(\.\d{1,6})\d*)? ?(?:UTC|[Zz]|([-+][\d:]+))?\s*$"
+)
 # No digit, or a letter that is no exponent.
 _WORD = r"^\D*$|[^\PLeE]"
 _YEAR_2200 = 84_006 * DAY

@@ -94,7 +94,9 @@ def _first_exposure(database: Warehouse, table: Table, design: ExperimentDesign)
 def _time(database: Warehouse, table: Table, template: str, **values: Any) -> int | None:
     found = select(template, time=table.time.value, rows=table.rows, **values).subquery("times")
     micros = sql("found" if table.time.kind == "micros" else "EPOCH_US(found)", "duckdb")
-    ((time,),) = database.run(database.dialect.render(select("SELECT $x FROM $y", x=micros, y=found)))
+    ((time,),) = database.run(
+        database.dialect.render(select("SELECT $x FROM $y", x=micros, y=found))
+    )
     return None if time is None else int(time)
 
 
