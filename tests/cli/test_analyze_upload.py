@@ -7,7 +7,7 @@ import httpx
 import numpy as np
 import pytest
 
-from seqgap.cli import analyze_remote
+from seqgap.cli import remote
 from seqgap.files import uploads
 from tests.files.reading import analyze, as_csv
 from tests.support.api import NORMAL, create, ok
@@ -23,7 +23,7 @@ def pauses(monkeypatch):
     monkeypatch.setattr(uploads, "BATCH", 25)
     monkeypatch.delenv("SEQGAP_KEY", raising=False)
     taken = []
-    monkeypatch.setattr(analyze_remote, "time", SimpleNamespace(sleep=taken.append))
+    monkeypatch.setattr(remote, "time", SimpleNamespace(sleep=taken.append))
     return taken
 
 
