@@ -39,6 +39,14 @@ class Strict(BaseModel):
         return data
 
 
+def optional(unused: Any, description: str) -> Any:
+    """A field that a document leaves out while it has the value `unused`.
+
+    So a design that does not use the field reads as it did before the field existed.
+    """
+    return Field(default=unused, description=description, exclude_if=lambda value: value is unused)
+
+
 def refuse(field: str, message: str) -> PydanticCustomError:
     """For a model's validator to raise: an error about one of its fields."""
     return PydanticCustomError("field", "{message}", {"field": field, "message": message})

@@ -8,7 +8,7 @@ import os
 import numpy as np
 
 from seqgap.design import parse_design
-from seqgap.engine.data import batches, summaries
+from seqgap.engine.data import batches, subjects, summaries
 from seqgap.engine.engine import Engine
 from seqgap.engine.results import reports
 
@@ -23,13 +23,21 @@ def post(engine, body, recorded=None):
     family = engine.family
     if not body:
         return engine.close(recorded)
+    flags = body.get("restate", False), body.get("final", False)
     if "summaries" in body:
-        rows = summaries.from_rows(family, body["summaries"], body.get("restate", False))
-        return engine.summarize(rows, recorded)
+        return engine.summarize(summaries.from_rows(family, body["summaries"], *flags), recorded)
+    if "subjects" in body:
+        return engine.cut(subjects.from_rows(family, body["subjects"], *flags), recorded)
     if "events" in body:
-        names = [event["stream"] for event in body["events"]]
-        values = np.array([event["value"] for event in body["events"]], float)
-        batch = batches.Batch(batches.stream_indices(family, names, "events"), values)
+        columns = summaries.columns_of(body["events"])
+        extras = ("covariate", "denominator")
+        batch = batches.Batch(
+            batches.stream_indices(family, columns["stream"], "events"),
+            np.array(columns.get("value", []), float),
+            False,
+            summaries.as_names(columns.get("stratum")),
+            *(np.array(columns[name], float) if name in columns else None for name in extras),
+        )
     else:
         lists = {name: np.array(values, float) for name, values in body["by_stream"].items()}
         batch = batches.from_streams(family, lists)

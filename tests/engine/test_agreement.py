@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from seqgap.engine import engine as engine_module
-from seqgap.engine import evidence
+from seqgap.engine import monitor
 from seqgap.engine.results import reports
+from seqgap.engine.scan import scanner
 from tests.engine.driver import EFFORT, events, increments, post, run, single, start, totals
 from tests.support import reference
 from tests.support.designs import ONE_ARM, pick, random_case, random_procedure
@@ -31,23 +31,24 @@ def test_random_designs():
 
 
 def test_windows_of_a_few_events(monkeypatch):
-    for name, value in (("_NARROWEST", 2), ("_WIDEST", 11), ("_MOST_PAIRS", 7)):
-        monkeypatch.setattr(engine_module, name, value)
+    monkeypatch.setattr(monitor, "_NARROWEST", 2)
+    monkeypatch.setattr(monitor, "_WIDEST", 11)
+    monkeypatch.setattr(scanner, "_MOST_PAIRS", 7)
     for i in range(40 * EFFORT):
         compare(*random_case(np.random.default_rng([2, i]), summaries=False))
 
 
 def test_streams_that_are_skipped_hide_no_crossing(monkeypatch):
-    real, skipped = evidence.Evidence._may_leave, []
+    real, skipped = scanner.Scanner._may_leave, []
 
-    def noting(self, corridor, *batch):
-        at_risk = real(self, corridor, *batch)
-        skipped.append((corridor.watched & ~at_risk).any())
+    def noting(self, batch):
+        at_risk = real(self, batch)
+        skipped.append((self._watched & ~at_risk).any())
         return at_risk
 
-    monkeypatch.setattr(evidence.Evidence, "_may_leave", noting)
-    monkeypatch.setattr(evidence, "_MANY_EVENTS", 1)
-    monkeypatch.setattr(engine_module, "_WIDEST", 14)
+    monkeypatch.setattr(scanner.Scanner, "_may_leave", noting)
+    monkeypatch.setattr(scanner, "_MANY_EVENTS", 1)
+    monkeypatch.setattr(monitor, "_WIDEST", 14)
     for i in range(400 * EFFORT):
         rng = np.random.default_rng([9, i])
         case = random_case(rng, size=int(rng.integers(1, 4)), kinds=ONE_ARM, summaries=False)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from seqgap.engine.family import Sample
 from seqgap.engine.results import reports
 from seqgap.engine.results.intervals import bounds, intervals, levels
 from seqgap.engine.statistics.totals import COUNT, EXCESS, ROWS
@@ -131,7 +132,9 @@ def test_coverage_holds_over_the_family_and_over_a_million_observations(truth):
     for n in np.unique(np.geomspace(1, 1e6, 300).round()):
         more = n - table[COUNT]
         table[COUNT], table[EXCESS] = n, table[EXCESS] + rng.normal(more * truth, np.sqrt(more))
-        found = bounds(engine.family, chosen, table, table, levels(engine)[chosen], chosen >= 0)
+        found = bounds(
+            engine.family, Sample(chosen, table, table), levels(engine)[chosen], chosen >= 0
+        )
         missed |= (found.lower > truth) | (found.upper < truth)
     rate = Rate(missed.reshape(runs, size).any(axis=1).mean(), 0.2, runs)
     assert rate.holds and rate.measured > 0.02

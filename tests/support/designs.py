@@ -29,12 +29,13 @@ PARAMETERS = {
 
 
 def route(body):
-    return "summaries" if "summaries" in body else "observations" if body else "close"
+    named = [name for name in ("summaries", "subjects") if name in body]
+    return named[0] if named else "observations" if body else "close"
 
 
-def worked_cases():
-    """Every worked case as (name, design, bodies, the case itself)."""
-    for path in sorted(CASES.glob("*.jsonl")):
+def worked_cases(*files):
+    """The worked cases of these files, or of the paper's rules, as (name, design, bodies, case)."""
+    for path in (CASES / f"{name}.jsonl" for name in files or ("core", "extended", "summaries")):
         for number, line in enumerate(path.read_text().splitlines(), 1):
             case = json.loads(line)
             bodies = case["posts"] + ([{}] if case.get("close") else [])

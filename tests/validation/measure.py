@@ -9,6 +9,7 @@ import numpy as np
 from seqgap.design import parse_design
 from seqgap.engine.diagnostics.warnings import notices
 from seqgap.engine.engine import Engine
+from seqgap.engine.family import Sample
 from seqgap.engine.results.intervals import bounds, levels
 from seqgap.engine.verdicts import ACCEPTED, REJECTED
 
@@ -104,6 +105,8 @@ def _misses(engine, theta, looks):
         block = slice(start, start + _BLOCK)
         chosen = everyone[block]
         tables = treatment[:, block], control[:, block]
-        _, lower, upper = bounds(family, chosen, *tables, levels(engine)[chosen], chosen >= 0)
+        _, lower, upper = bounds(
+            family, Sample(chosen, *tables), levels(engine)[chosen], chosen >= 0
+        )
         misses.append(~((lower <= theta[chosen]) & (theta[chosen] <= upper)))
     return np.concatenate(misses).reshape(len(looks), -1).any(axis=1)

@@ -17,7 +17,8 @@ from seqgap.design.experiment_time import (
     moment,
     stamp,
 )
-from seqgap.design.session import Design, Level, parse_design
+from seqgap.design.procedures import Level
+from seqgap.design.session import Design, parse_design
 from seqgap.errors import invalid, pointer, some
 from seqgap.schema import Name, Scale, Strict, parse, refuse
 

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
-from seqgap.schema import Count, Number, Scale, Strict, refuse
+from seqgap.schema import Count, Number, Scale, Strict, optional, refuse
 
 Alternative = Annotated[
     Annotated[Number, Tag("one")]
@@ -12,6 +12,10 @@ Alternative = Annotated[
     Discriminator(lambda value: "pair" if isinstance(value, list | tuple) else "one"),
     Field(description="The smallest effect that matters, or a pair [below, above] for two sides."),
 ]
+TWO_ARM_TYPES = ("proportions", "means", "survival")
+# The options on which the models that read one stream must agree, each with its unused value.
+ADJUSTMENTS = {"stratified": False, "covariate": False, "denominator": False, "cap": None}
+_STRATIFIED = "Compare the arms within each `stratum`, such as a day or a trial site."
 _ANY = (-float("inf"), float("inf"))
 _POSITIVE = (0.0, float("inf"))
 
@@ -88,6 +92,7 @@ class _TwoArm(_Parametric):
     null: Number = Field(
         default=1.0, description="By default 1 for a ratio and 0 for a difference."
     )
+    stratified: StrictBool = optional(False, _STRATIFIED)
 
     @model_validator(mode="before")
     @classmethod
@@ -111,11 +116,38 @@ class Means(_TwoArm):
 
     type: Literal["means"]
     burn_in: Annotated[Count, Field(ge=2)] = 30
+    covariate: StrictBool = optional(
+        False, "Remove noise with a `covariate` that was fixed before the assignment (CUPED)."
+    )
+    denominator: StrictBool = optional(
+        False, "Compare the ratio of the mean value to the mean `denominator`."
+    )
+    cap: Number | None = optional(None, "A larger value counts as this much.")
 
     def _range(self) -> tuple[float, float]:
         return _POSITIVE if self.scale == "ratio" else _ANY
 
+    @model_validator(mode="after")
+    def _check_adjustments(self) -> Self:
+        if self.covariate and self.denominator:
+            raise refuse("denominator", "cannot be combined with a covariate; keep one")
+        if self.scale == "ratio" and self.cap is not None and self.cap <= 0:
+            raise refuse("cap", "would make every value 0 or less; use a number above 0")
+        return self
+
+
+class Survival(_Parametric):
+    """The hazard ratio of a treatment stream against a control stream, from data cuts."""
+
+    type: Literal["survival"]
+    null: Number = 1.0
+    stratified: StrictBool = optional(False, _STRATIFIED)
+
+    def _range(self) -> tuple[float, float]:
+        return _POSITIVE
+
 
 ModelSpec = Annotated[
-    Normal | Bernoulli | Rate | Llr | Estimate | Proportions | Means, Field(discriminator="type")
+    Normal | Bernoulli | Rate | Llr | Estimate | Proportions | Means | Survival,
+    Field(discriminator="type"),
 ]

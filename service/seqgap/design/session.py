@@ -1,105 +1,22 @@
-"""The design of a test: everything that is fixed before the data."""
+"""The design of a session: everything that is fixed before the data."""
 
-from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from seqgap import limits
+from seqgap.design.hypotheses import MOST_ENDPOINTS, Hypotheses, Hypothesis, check_streams
 from seqgap.design.models import ModelSpec
-from seqgap.errors import invalid, pointer
-from seqgap.schema import Count, Name, Number, Real, Scale, Strict, parse, refuse
+from seqgap.design.procedures import Gap, GapIntersection, Procedure, procedure_type
+from seqgap.errors import InvalidInput, invalid, pointer
+from seqgap.schema import Count, Name, Scale, Strict, optional, parse
 
-Level = Annotated[Real, Field(gt=0, lt=1)]
-Threshold = Annotated[Number, Field(gt=0)]
-Signals = Annotated[Count, Field(le=limits.HYPOTHESES)]
 Observations = Annotated[Count, Field(ge=1)]
 
-
-class ExplicitThresholds(Strict):
-    """Values that replace the computed thresholds."""
-
-    a: Threshold | None = None
-    b: Threshold | None = None
-    c: Threshold | None = None
-    d: Threshold | None = None
-
-
-class _Procedure(Strict):
-    type: str
-    alpha: Level = Field(
-        default=0.05, description="The bound on the chance of any false rejection."
-    )
-    error_rate: Literal["fwer", "fdr"] = "fwer"
-    dependence: Literal["independent", "arbitrary"] = "independent"
-    thresholds: ExplicitThresholds | None = None
-
-    @property
-    def explicit(self) -> dict[str, float]:
-        return self.thresholds.model_dump(exclude_none=True) if self.thresholds else {}
-
-    def check_explicit(self, existing: Collection[str]) -> None:
-        for name in self.explicit:
-            if name not in existing:
-                raise invalid(
-                    pointer("procedure", "thresholds", name),
-                    f"this procedure has only the thresholds {', '.join(existing)}; remove {name}",
-                )
-
-
-class Gap(_Procedure):
-    """For exactly `signals` true effects."""
-
-    type: Literal["gap"]
-    signals: Annotated[Signals, Field(ge=1)]
-
-
-class GapIntersection(_Procedure):
-    """For between `min_signals` and `max_signals` true effects."""
-
-    type: Literal["gap_intersection"] = "gap_intersection"
-    min_signals: Signals = 0
-    max_signals: Signals | None = Field(default=None, description="By default, every hypothesis.")
-    beta: Level = Field(
-        default=0.2, description="The bound on the chance of missing any true effect."
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.max_signals is not None and self.min_signals >= self.max_signals:
-            raise refuse(
-                "max_signals", "must be above min_signals; for an exact count use the type 'gap'"
-            )
-        return self
-
-
-def _procedure_type(value: Any) -> str:
-    if isinstance(value, dict):
-        return str(value.get("type", "gap_intersection"))
-    return getattr(value, "type", "gap_intersection")
-
-
-Procedure = Annotated[
-    Annotated[Gap, Tag("gap")] | Annotated[GapIntersection, Tag("gap_intersection")],
-    Discriminator(_procedure_type),
-]
-
-
-class Hypothesis(Strict):
-    id: Name
-    weight: Scale = Field(
-        default=1.0, description="Prior odds of an effect; only the ratios matter."
-    )
-    model: ModelSpec | None = Field(default=None, description="By default, the design's model.")
-    stream: Name | None = Field(default=None, description="By default, the id.")
-    control: Name | None = Field(default=None, description="The control stream of a two-arm model.")
-
-
-Hypotheses = Annotated[list[Hypothesis], Field(max_length=limits.HYPOTHESES, fail_fast=True)]
-
+_ONE_BY_ONE = ("stepwise", "group_sequential")
 _EXAMPLE: dict[str, Any] = {
     "name": "checkout",
-    "decisions": "per_stream",
+    "procedure": {"type": "stepwise"},
     "model": {"type": "proportions", "alternative": 1.1},
     "hypotheses": [
         {"id": "one-click", "weight": 3, "control": "current"},
@@ -116,9 +33,14 @@ class Design(Strict):
     name: Name | None = None
     procedure: Procedure = GapIntersection()
     sampling: Literal["as_arrived", "lockstep"] = "as_arrived"
-    decisions: Literal["joint", "per_stream"] = "joint"
+    decisions: Literal["joint", "per_stream"] = Field(
+        default="joint", description="Always `per_stream` for stepwise and group_sequential."
+    )
     min_observations: Count | None = Field(default=None, description="No look before this total.")
     max_observations: Observations | None = Field(default=None, description="End at this total.")
+    max_looks: Observations | None = optional(
+        None, "End after this many summaries or subjects requests. Events are then refused."
+    )
     model: ModelSpec | None = Field(
         default=None, description="For hypotheses with none of their own."
     )
@@ -129,12 +51,21 @@ class Design(Strict):
         default=None, description="Each stream's planned share of traffic; only the ratios matter."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_decisions(cls, data: Any) -> Any:
+        if isinstance(data, dict) and procedure_type(data.get("procedure")) in _ONE_BY_ONE:
+            return {"decisions": "per_stream", **data}
+        return data
+
     def registering(self, hypotheses: list[Hypothesis]) -> "Design":
         """This design with more hypotheses, checked and with their defaults filled in."""
-        if len(self.hypotheses) + len(hypotheses) > limits.HYPOTHESES:
+        procedure = self.procedure
+        most = MOST_ENDPOINTS if procedure.type == "group_sequential" else limits.HYPOTHESES
+        if len(self.hypotheses) + len(hypotheses) > most:
             raise invalid(
                 "/hypotheses",
-                f"a session holds at most {limits.HYPOTHESES:,} hypotheses; use several sessions",
+                f"this session holds at most {most:,} hypotheses; use several sessions",
             )
         seen = {each.id for each in self.hypotheses}
         filled = list(self.hypotheses)
@@ -145,10 +76,11 @@ class Design(Strict):
                     f"the id {each.id!r} is repeated; give each hypothesis its own",
                 )
             seen.add(each.id)
-            filled.append(self._filled(index, each))
-        design = self.model_copy(update={"hypotheses": filled})
-        design._check_streams(len(self.hypotheses))
-        return design
+            filled.append(each.filled(index, self.model))
+            self._check_hypothesis(index, filled[-1])
+        independent = procedure.error_rate == "fdr" and procedure.type != "stepwise"
+        check_streams(filled, len(self.hypotheses), self.sampling == "lockstep", independent)
+        return self.model_copy(update={"hypotheses": filled})
 
     def document(self, draft: bool = False) -> dict[str, Any]:
         """As JSON, with the defaults filled in."""
@@ -157,71 +89,76 @@ class Design(Strict):
             document["procedure"]["max_signals"] = len(self.hypotheses)
         return document
 
-    def _filled(self, index: int, each: Hypothesis) -> Hypothesis:
-        model, stream = each.model or self.model, each.stream or each.id
-        if model is None:
-            raise invalid(
-                pointer("hypotheses", index, "model"),
-                "give this hypothesis a model, or give the design one for all",
-            )
-        two_arm = model.type in ("proportions", "means")
-        problem = None
-        if two_arm and each.control is None:
-            problem = f"a {model.type} model needs a control stream; name it"
-        elif not two_arm and each.control is not None:
-            problem = f"a {model.type} model reads one stream; remove the control"
-        elif each.control == stream:
-            problem = "the control is the hypothesis's own stream; name another"
-        if problem:
-            raise invalid(pointer("hypotheses", index, "control"), problem)
-        return each.model_copy(update={"model": model, "stream": stream})
+    def _check_hypothesis(self, index: int, each: Hypothesis) -> None:
+        """Refuse fields that do not fit the procedure."""
+        procedure = self.procedure
+        trial = procedure.type == "group_sequential"
 
-    def _check_streams(self, known: int) -> None:
-        """Pointers count from `known`, as the request holds only the new hypotheses."""
-        holds_estimates: dict[str, bool] = {}
-        for index, each in enumerate(self.hypotheses, -known):
-            estimate = each.model is not None and each.model.type == "estimate"
-            if estimate and self.sampling == "lockstep":
-                raise invalid(
-                    pointer("hypotheses", index, "model"),
-                    "an estimate comes in summaries, which lockstep refuses; use as_arrived",
+        def refusal(field: str, why: str) -> InvalidInput:
+            return invalid(pointer("hypotheses", index, field), why)
+
+        if each.weight < limits.SMALLEST and not (trial and each.weight == 0):
+            raise refusal("weight", f"use a number at least {limits.SMALLEST:g}")
+        if each.beta is not None:
+            if procedure.type != "stepwise" or procedure.error_rate == "fdr":
+                raise refusal("beta", "needs the stepwise procedure with 'fwer'; remove it")
+            if each.beta > procedure.beta:
+                raise refusal(
+                    "beta", f"is above the procedure's beta ({procedure.beta:g}); lower it"
                 )
-            for field, stream in (("stream", each.stream), ("control", each.control)):
-                if stream in holds_estimates and self.procedure.error_rate == "fdr":
-                    raise invalid(
-                        pointer("hypotheses", index, field),
-                        f"two hypotheses read {stream!r}, but error_rate 'fdr' needs independent "
-                        "streams; use 'fwer'",
-                    )
-                if stream and holds_estimates.setdefault(stream, estimate) != estimate:
-                    raise invalid(
-                        pointer("hypotheses", index, field),
-                        f"{stream!r} cannot hold both estimates and values; use two streams",
-                    )
+        if not trial:
+            if each.planned is not None or each.passes_to is not None:
+                field = "passes_to" if each.planned is None else "planned"
+                raise refusal(field, "needs the group_sequential procedure; remove it")
+        elif each.planned is None:
+            raise refusal("planned", "give the observations, or events, at the final analysis")
+        elif each.model is not None and each.model.type == "llr":
+            raise refusal("model", "an llr model has no z statistic; use an estimate model")
+        elif each.passes_to and each.id in each.passes_to:
+            raise refusal("passes_to", "names the hypothesis itself; name only others")
+        elif each.passes_to and sum(each.passes_to.values()) > 1 + 1e-9:
+            raise refusal("passes_to", "the shares add up to more than 1; lower them")
 
     def _check_options(self) -> None:
         procedure, joint = self.procedure, self.decisions == "joint"
-        if procedure.error_rate == "fdr" and not (joint and procedure.dependence == "independent"):
+        lockstep = self.sampling == "lockstep"
+        if isinstance(procedure, Gap | GapIntersection):
+            _check_signal_count_options(procedure, joint, lockstep)
+        elif joint:
             raise invalid(
-                "/procedure/error_rate",
-                "'fdr' needs decisions 'joint' and dependence 'independent'; set those or use "
-                "'fwer'",
+                "/decisions",
+                f"the {procedure.type} procedure gives each hypothesis its own verdict; use "
+                "'per_stream'",
             )
-        if procedure.explicit and not (joint and self.sampling == "lockstep"):
+        if lockstep and (self.max_looks or procedure.type == "group_sequential"):
             raise invalid(
-                "/procedure/thresholds",
-                "explicit thresholds hold only for the schedule they were calibrated on; set "
-                "sampling 'lockstep' and decisions 'joint'",
+                "/sampling",
+                "lockstep takes events, but max_looks and group_sequential need summaries or "
+                "subjects; use 'as_arrived'",
             )
-        # Known without the hypotheses, so that a draft that could never start is refused now.
-        names = "c"
-        if procedure.type != "gap":
-            names = "ab" + "c" * bool(procedure.min_signals) + "d" * bool(procedure.max_signals)
-        procedure.check_explicit(names)
         if self.max_observations and (self.min_observations or 0) > self.max_observations:
             raise invalid("/min_observations", "is above max_observations; lower it")
-        if self.shares and self.sampling == "lockstep":
+        if self.shares and lockstep:
             raise invalid("/shares", "lockstep takes one value from each stream; remove the shares")
+
+
+def _check_signal_count_options(
+    procedure: Gap | GapIntersection, joint: bool, lockstep: bool
+) -> None:
+    if procedure.error_rate == "fdr" and not (joint and procedure.dependence == "independent"):
+        raise invalid(
+            "/procedure/error_rate",
+            "'fdr' needs decisions 'joint' and dependence 'independent'; set those, or use "
+            "'fwer' or the stepwise procedure",
+        )
+    if procedure.explicit and not (joint and lockstep):
+        raise invalid(
+            "/procedure/thresholds",
+            "explicit thresholds hold only for the schedule they were calibrated on; set "
+            "sampling 'lockstep' and decisions 'joint'",
+        )
+    # Checked without the hypotheses, so that a draft that could never start is refused now.
+    procedure.check_explicit(procedure.threshold_names())
 
 
 def parse_design(data: object) -> Design:

@@ -1,5 +1,6 @@
-"""Array types, and the one gather that several modules need."""
+"""Array types, and the small helpers that several modules need."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,3 +19,8 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     total = int(ends[-1]) if len(ends) else 0
     offsets: Ints = (starts - ends + lengths).repeat(lengths)
     return np.arange(total) + offsets
+
+
+def number(value: float) -> float | None:
+    """For JSON, which has no infinity and no NaN."""
+    return value if math.isfinite(value) else None

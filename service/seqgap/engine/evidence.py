@@ -1,53 +1,50 @@
-"""The streams' totals, and the evidence that follows from them."""
+"""The streams' sufficient statistics, and the evidence that follows from them."""
 
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqgap.engine.arrays import Bools, Codes, Floats, Ints
-from seqgap.engine.family import Family
+from seqgap.engine.arrays import Codes, Floats, Ints, State
+from seqgap.engine.data.events import Events
+from seqgap.engine.family import Family, Sample
 from seqgap.engine.models.base import Needs
 from seqgap.engine.models.one_stream import Normal
-from seqgap.engine.scan.safe_region import SafeRegion
+from seqgap.engine.statistics.data_cuts import DataCuts
+from seqgap.engine.statistics.reduction import Reduced, Sums, reduce
 from seqgap.engine.statistics.running_totals import RunningTotals
-from seqgap.engine.statistics.totals import CENTRE, COUNT, EXCESS, ROWS
+from seqgap.engine.statistics.strata import Cells
+from seqgap.engine.statistics.totals import CENTRE, COUNT, EXCESS, ROWS, UNITS
 
 # Below this many hypotheses, recomputing all costs less than finding the ones that changed.
 _FEW = 64
-# From this many events, it pays to find the streams that need no look at each.
-_MANY_EVENTS = 256
-
-
-class Exits(NamedTuple):
-    """Hypotheses found outside their corridors, each at the look after `ends` events."""
-
-    hypotheses: Ints
-    ends: Ints
-    x: Floats
-    treatment: Floats
-    control: Floats
 
 
 class Evidence:
-    """λ is a function of the totals alone. It is computed when asked for, where they changed."""
+    """What is known of each stream. All else is computed when asked for, where the data changed.
+
+    `totals` has a column for each stream. The adjusted models also keep `cells`, and the survival
+    model keeps `cuts`; its streams count their events in `totals`.
+    """
 
     def __init__(self, family: Family, log_weights: Floats) -> None:
         self.family, self.log_weights = family, log_weights
         self.totals = np.zeros((ROWS, len(family.streams)))
         self.totals[CENTRE] = _centres(family)
-        self._moments = family.needs[Needs.VARIANCE] if Needs.VARIANCE in family.any_needs else None
-        self._linear = family.exact and not family.any_two_sided
+        self.cells = Cells()
+        self.cuts = DataCuts(len(family.streams))
+        self.rows = UNITS + 1 if family.any_adjusted else ROWS
+        self.moments = family.needs[Needs.VARIANCE] if Needs.VARIANCE in family.any_needs else None
         self._skewness = Needs.SKEWNESS in family.any_needs
-        self._cache: dict[str, NDArray[Any]] = {
-            "llr": np.zeros(family.size),
-            "held": np.zeros(family.size, np.int8),
-        }
-        self._stale = {name: np.ones(len(family.streams), np.bool_) for name in self._cache}
+        self._survival = Needs.SUBJECTS in family.any_needs
+        self._cache: dict[str, NDArray[Any]] = {}
+        self._stale: dict[str, NDArray[np.bool_]] = {}
 
     @property
     def llr(self) -> Floats:
-        return self._fresh("llr")
+        return self.cached("llr", lambda sample: self.family.llr(*sample))
 
     @property
     def weighted_llr(self) -> Floats:
@@ -55,7 +52,7 @@ class Evidence:
 
     @property
     def held(self) -> Codes:
-        return self._fresh("held")
+        return self.cached("held", lambda sample: self.family.held(*sample))
 
     @property
     def observations(self) -> Floats:
@@ -64,120 +61,118 @@ class Evidence:
         own: Floats = counts[family.treatment] + counts[family.control] * family.two_arm
         return own
 
+    @property
+    def units(self) -> Floats:
+        """For each stream: its observations, or the subjects of a survival stream."""
+        counts: Floats = self.totals[COUNT]
+        return np.maximum(counts, self.cuts.subjects) if self._survival else counts
+
     def tables(self, hypotheses: Ints) -> tuple[Floats, Floats]:
-        """The totals of each hypothesis's treatment and control."""
+        """The plain totals of each hypothesis's treatment and control."""
         family = self.family
         treatment = self.totals.take(family.treatment[hypotheses], axis=1)
         if not family.any_two_arm:
             return treatment, treatment
         return treatment, self.totals.take(family.control[hypotheses], axis=1)
 
+    def sample(self, hypotheses: Ints) -> Sample:
+        """What the models of these hypotheses read."""
+        if self.family.any_adjusted:
+            treatment, control = self._fresh("reduced", self._reduced_tables)[..., hypotheses]
+        else:
+            treatment, control = self.tables(hypotheses)
+        risk_sets = (
+            self._fresh("risk_sets", self._risk_sets)[hypotheses] if self._survival else None
+        )
+        return Sample(hypotheses, treatment, control, risk_sets)
+
+    def reduced(self, hypotheses: Ints) -> Reduced:
+        """For hypotheses with an adjusted model."""
+        sums = Sums.of(self.family, self.cells, hypotheses)
+        return reduce(self.family, hypotheses, sums, np.stack(self.tables(hypotheses), axis=1))
+
+    def cached(self, name: str, compute: Callable[[Sample], NDArray[Any]]) -> NDArray[Any]:
+        """`compute` of every hypothesis, which must be along its result's last axis."""
+        return self._fresh(name, lambda hypotheses: compute(self.sample(hypotheses)))
+
     def replace(self, streams: Ints | slice, table: Floats) -> None:
         self.totals[:, streams] = table
         self._touch(streams)
 
-    def add(self, streams: Ints, values: Floats) -> None:
-        if self._moments is not None:
-            self._commit(self._path(streams, values))
-            return
-        # ufunc.at adds in order, exactly as a RunningTotals does.
-        np.add.at(self.totals[COUNT], streams, 1.0)
-        np.add.at(self.totals[EXCESS], streams, values - self.totals[CENTRE][streams])
-        self._touch(streams)
+    def running(self, events: Events) -> RunningTotals:
+        """The totals after each event. Nothing is added."""
+        return RunningTotals(
+            self.totals, events.streams, events.values, self.moments, self._skewness
+        )
 
-    def add_within(
-        self, corridor: SafeRegion, streams: Ints, values: Floats, ends: Ints
-    ) -> Exits | None:
-        """Add the events if no look leaves the corridor. If any does, add none and give those.
-
-        `ends` holds, for each event, the number of events in when its look comes.
-        """
-        watched = corridor.watched[streams].nonzero()[0]
-        if self._linear and len(watched) >= max(
-            _MANY_EVENTS, len(streams) // 2, 4 * self.family.size
-        ):
-            watched = self._may_leave(corridor, streams, values)[streams].nonzero()[0]
-        if len(watched) == 0:
-            self.add(streams, values)
-            return None
-        whole = self._moments is not None or len(watched) == len(streams)
-        if whole:
-            path = self._path(streams, values)
-            exits = self._exits(corridor, path, ends, ends)
+    def add(self, events: Events, running: RunningTotals | None = None) -> None:
+        """`running` saves work, if the caller has it for just these events."""
+        streams, values = events.streams, events.values
+        if events.strata is not None:
+            moves = events.part(self.family.adjusted[streams].nonzero()[0])
+            if moves.strata is not None and len(moves.streams):
+                columns = self.cells.find(moves.streams, moves.strata)
+                self.cells.add(columns, np.array([moves.values, moves.auxiliary]))
+        if running is None and self.moments is None:
+            # ufunc.at adds in order, exactly as a RunningTotals does.
+            np.add.at(self.totals[COUNT], streams, 1.0)
+            np.add.at(self.totals[EXCESS], streams, values - self.totals[CENTRE][streams])
+            self._touch(streams)
         else:
-            path = self._path(streams[watched], values[watched])
-            exits = self._exits(corridor, path, watched.searchsorted(ends[watched]), ends[watched])
-        if exits is None and whole:
-            self._commit(path)
-        elif exits is None:
-            self.add(streams, values)
-        return exits
+            running = running or self.running(events)
+            self.replace(running.touched, running.table.take(running.last, axis=1))
 
-    def _may_leave(self, corridor: SafeRegion, streams: Ints, values: Floats) -> Bools:
-        """The watched streams whose readers these events might take out of the corridor.
+    def state(self) -> State:
+        state: State = {"totals": self.totals}
+        if self.family.any_adjusted:
+            state |= self.cells.state()
+        return state | self.cuts.state() if self._survival else state
 
-        λ is linear in the count and the sum, so it stays between its values at their extremes.
-        """
-        family, size = self.family, len(self.family.streams)
-        steps = values - self.totals[CENTRE].take(streams)
-        corners = self.totals[:, None].repeat(4, axis=1)
-        corners[COUNT, 2:] += np.bincount(streams, minlength=size)
-        corners[EXCESS, 0::2] += np.bincount(streams, np.minimum(steps, 0.0), size)
-        corners[EXCESS, 1::2] += np.bincount(streams, np.maximum(steps, 0.0), size)
-        table = corners.take(family.treatment, axis=2)
-        x = family.llr(family.everyone, table, table) + self.log_weights
-        least, most = x.min(axis=0), x.max(axis=0)
-        # These sums round differently from a path's.
-        slack = (most - least) / 100
-        safe = (least - slack > corridor.low) & (most + slack < corridor.high)
-        at_risk: Bools = np.bincount(family.treatment[~safe], minlength=size) > 0
-        return at_risk & corridor.watched
+    def restore(self, state: State) -> None:
+        self.replace(slice(None), state["totals"])
+        if self.family.any_adjusted:
+            self.cells.restore(state)
+        if self._survival:
+            self.cuts.restore(state)
 
-    def _exits(
-        self, corridor: SafeRegion, path: RunningTotals, within: Ints, ends: Ints
-    ) -> Exits | None:
-        """`within` is `ends` counted in the path's own events."""
-        family, readers = self.family, corridor.readers
-        columns = corridor.watched[path.streams].nonzero()[0]
-        moved = path.streams[columns]
-        hypotheses = readers.of(moved)
-        if readers.shared:
-            columns = columns.repeat(readers.degree[moved])
-        every_column = len(moved) == len(columns) == len(path.streams)
-        treatment = control = path.table if every_column else path.table.take(columns, axis=1)
-        if family.any_two_arm:
-            # A look holds at most one event of a stream, so only the other arm needs looking up.
-            moved, first = path.streams[columns], family.treatment[hypotheses]
-            partner = first + family.control[hypotheses] - moved
-            own, other = treatment, path.at(self.totals, partner, within[path.order[columns]])
-            is_treatment = moved == first
-            treatment = np.where(is_treatment, own, other)
-            control = np.where(is_treatment, other, own)
-        x = family.llr(hypotheses, treatment, control) + self.log_weights[hypotheses]
-        out = ((x <= corridor.low[hypotheses]) | (x >= corridor.high[hypotheses])).nonzero()[0]
-        if len(out) == 0:
-            return None
-        looks = ends[path.order[columns[out]]]
-        return Exits(hypotheses[out], looks, x[out], treatment[:, out], control[:, out])
+    def frozen(self) -> "Evidence":
+        """A copy that later data do not change. What never changes is shared with it."""
+        shared = [self.family, *self._cache.get("risk_sets", ()), *self.cuts.tables]
+        return copy.deepcopy(self, {id(each): each for each in shared})
 
-    def _path(self, streams: Ints, values: Floats) -> RunningTotals:
-        return RunningTotals(self.totals, streams, values, self._moments, self._skewness)
+    def _reduced_tables(self, hypotheses: Ints) -> Floats:
+        tables = np.zeros((2, self.rows, len(hypotheses)))
+        tables[:, :ROWS] = self.tables(hypotheses)
+        adjusted = self.family.adjusted[self.family.treatment[hypotheses]]
+        if adjusted.any():
+            tables[..., adjusted] = self.reduced(hypotheses[adjusted]).tables.swapaxes(0, 1)
+        return tables
 
-    def _commit(self, path: RunningTotals) -> None:
-        self.replace(path.touched, path.table.take(path.first + path.lengths - 1, axis=1))
+    def _risk_sets(self, hypotheses: Ints) -> NDArray[Any]:
+        family, found = self.family, np.full(len(hypotheses), None, object)
+        for place, j in enumerate(hypotheses.tolist()):
+            if family.needs[Needs.SUBJECTS][family.treatment[j]]:
+                found[place] = self.cuts.risk_sets(int(family.treatment[j]), int(family.control[j]))
+        return found
 
     def _touch(self, streams: Ints | slice) -> None:
         for stale in self._stale.values():
             stale[streams] = True
 
-    def _fresh(self, name: str) -> NDArray[Any]:
-        family, stale = self.family, self._stale[name]
-        streams = stale.nonzero()[0]
-        if len(streams):
-            few = family.size > _FEW and 2 * len(streams) < len(stale)
-            hypotheses = family.readers.of(streams) if few else family.everyone
-            compute = family.llr if name == "llr" else family.held
-            self._cache[name][hypotheses] = compute(hypotheses, *self.tables(hypotheses))
+    def _fresh(self, name: str, compute: Callable[[Ints], NDArray[Any]]) -> NDArray[Any]:
+        family = self.family
+        if (stale := self._stale.get(name)) is None:
+            self._cache[name] = np.array(compute(family.everyone))
+            self._stale[name] = np.zeros(len(family.streams), np.bool_)
+        elif len(streams := stale.nonzero()[0]):
+            # Strata and risk sets are dear, so only those that changed are ever worked out.
+            dear = family.any_adjusted or self._survival
+            if dear or (family.size > _FEW and 2 * len(streams) < len(stale)):
+                hypotheses = family.readers.of(streams)
+                hypotheses = np.unique(hypotheses) if dear else hypotheses
+                self._cache[name][..., hypotheses] = compute(hypotheses)
+            else:
+                self._cache[name][...] = compute(family.everyone)
             stale[streams] = False
         return self._cache[name]
 

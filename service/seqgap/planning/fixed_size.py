@@ -11,7 +11,7 @@ import numpy as np
 
 from seqgap.design import Design
 from seqgap.engine.arrays import Codes, Floats
-from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.engine.rules.gap import GapRule
 from seqgap.engine.rules.thresholds import signal_range
 from seqgap.engine.verdicts import ACCEPTED, REJECTED
 from seqgap.planning.information import Walks, drift
@@ -31,7 +31,10 @@ class FixedSize:
         self._family = family = world.family
         lower, upper = signal_range(design.procedure, family.size)
         alpha, beta = levels(design.procedure)
-        self._ranks, self._two_sided = SignalCountRule(lower, upper), ~np.isnan(family.second)
+        self._ranks = (
+            GapRule(family, np.zeros(family.size), lower, upper) if lower == upper else None
+        )
+        self._two_sided = ~np.isnan(family.second)
         sides = (drift(world, world.law_at(side)) for side in (family.alternative, family.second))
         information = np.fmin(*sides)
         if lower == upper:
@@ -50,7 +53,7 @@ class FixedSize:
     def verdicts(self, table: Floats) -> Codes:
         """From totals shaped (rows, runs, streams)."""
         family = self._family
-        if self._ranks.is_gap:
+        if self._ranks is not None:
             return self._ranks.joint_verdicts(llr_of(family, table))
         own, control = table[..., family.treatment], table[..., family.control]
         z = np.empty(own.shape[1:])

@@ -4,7 +4,7 @@ Arms are often posted in turn, so their counts are seldom level in time. To show
 gained, a span must start where that arm had caught up and end where the other had. Any lag then
 hides a gain and cannot feign one.
 
-Counts are shaped (2, ..., pairs), for the treatment and the control of each two-arm hypothesis.
+Counts are shaped (2, ..., pairs), for the treatment and the control of each watched hypothesis.
 """
 
 import math
@@ -24,9 +24,9 @@ _FEWEST_SLICES, _MOST_SLICES = 8, 32
 
 
 class AllocationChange:
-    def __init__(self, family: Family) -> None:
-        self._streams = np.array([family.treatment, family.control])[:, family.two_arm]
-        self._hypotheses = family.everyone[family.two_arm]
+    def __init__(self, family: Family, watched: Bools) -> None:
+        self._streams = np.array([family.treatment, family.control])[:, watched]
+        self._hypotheses = family.everyone[watched]
         self._stream_count = len(family.streams)
         self._level = math.log(len(self._hypotheses) / _LEVEL)
         self._checked = np.array(0)
@@ -119,7 +119,3 @@ class AllocationChange:
             "split_starts": self._starts,
             "split_changed": self.changed,
         }
-
-    def restore(self, state: State) -> None:
-        for name, array in self.state().items():
-            array[...] = state[name]

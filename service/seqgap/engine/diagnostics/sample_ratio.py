@@ -68,7 +68,3 @@ class SampleRatio:
 
     def state(self) -> State:
         return {"plan_excused": self._excused, "plan_unread": self.unread}
-
-    def restore(self, state: State) -> None:
-        for name, array in self.state().items():
-            array[...] = state[name]

@@ -9,19 +9,28 @@ import numpy as np
 from seqgap.engine.arrays import Bools, Ints
 from seqgap.engine.engine import Engine
 from seqgap.engine.models.base import Held, Needs
-from seqgap.engine.statistics.totals import COUNT, SKEWNESS
+from seqgap.engine.rules.group_sequential import GroupSequentialRule
+from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.engine.statistics.totals import CENTRE, COUNT, SKEWNESS
 from seqgap.engine.verdicts import UNDECIDED
 from seqgap.errors import some
 
 _NAMED = 5
+# Each cause of held evidence, and what to do about it while the test runs.
 _HELD = {
-    Held.EMPTY_ARM: "one arm has no observations; post data for both arms",
-    Held.BURN_IN: "an arm has fewer observations than burn_in; keep posting",
-    Held.NO_VARIANCE: "neither arm's values vary; check what is being sent",
-    Held.ZERO_MEAN: "an arm's mean is 0, so there is no ratio yet; keep posting",
-    Held.SKEWED: "an arm is too skewed for its size (n < 25·skewness²); keep posting, or use the "
-    "ratio scale if the metric is never negative",
+    Held.EMPTY_ARM: ("one arm has no observations", "post data for both arms"),
+    Held.BURN_IN: ("an arm has fewer observations than burn_in", "keep posting"),
+    Held.NO_VARIANCE: ("neither arm's values vary", "check what is being sent"),
+    Held.ZERO_MEAN: ("an arm's mean is 0, so there is no ratio yet", "keep posting"),
+    Held.SKEWED: (
+        "an arm is too skewed for its size (n < 25·skewness²)",
+        "keep posting, or use the ratio scale if the metric is never negative",
+    ),
+    Held.NO_COMMON_STRATUM: ("no stratum has units in both arms", "check the strata being sent"),
+    Held.NO_EVENTS: ("no event has come while both arms had subjects at risk", "post a later cut"),
 }
+# A trial that ends under this share of its plan keeps a warning.
+_SHORT_OF_PLAN = 0.9
 
 
 class Notice(NamedTuple):
@@ -34,7 +43,8 @@ class Notice(NamedTuple):
 
 def notices(engine: Engine) -> list[Notice]:
     checks = (_count_prior, _reversal, _held, _planned_split, _split_change, _summaries, _waiting)
-    return [notice for check in (*checks, _fdr) for notice in check(engine)]
+    rarer = (_fdr, _ended_short, _misreadings)
+    return [notice for check in (*checks, *rarer) for notice in check(engine)]
 
 
 def _named(names: list[str], chosen: Bools | Ints) -> str:
@@ -44,7 +54,7 @@ def _named(names: list[str], chosen: Bools | Ints) -> str:
 
 def _count_prior(engine: Engine) -> Iterator[Notice]:
     rule, size = engine.rule, engine.family.size
-    if not rule.has_count_prior:
+    if not (isinstance(rule, SignalCountRule) and rule.has_count_prior):
         return
     # If the count is right, the chance that any λ goes this far the wrong way is at most α.
     strong = math.log(size) - math.log(engine.design.procedure.alpha)
@@ -67,7 +77,8 @@ def _count_prior(engine: Engine) -> Iterator[Notice]:
 
 def _reversal(engine: Engine) -> Iterator[Notice]:
     verdicts = engine.verdicts
-    if not (engine.per_stream and verdicts.decided):
+    trial = isinstance(engine.rule, GroupSequentialRule)
+    if trial or not (engine.per_stream and verdicts.decided):
         return
     then, now = verdicts.verdict * verdicts.x, verdicts.verdict * engine.evidence.weighted_llr
     turned = (then > 0) & (now < 0)
@@ -85,16 +96,19 @@ def _held(engine: Engine) -> Iterator[Notice]:
     if not engine.family.any_two_arm or not (held := engine.evidence.held).any():
         return
     held = held * (engine.verdicts.verdict == UNDECIDED)
-    for code, why in _HELD.items():
+    for code, (why, advice) in _HELD.items():
         if (chosen := held == np.int8(code)).any():
             names = _named(engine.family.ids, chosen)
-            yield Notice("evidence_held", f"The evidence on {names} is held at 0: {why}.", True)
+            message = f"The evidence on {names} is held at 0: {why}; {advice}."
+            if engine.reason is not None:
+                message = f"The test ended with the evidence on {names} still held at 0: {why}."
+            yield Notice("evidence_held", message, True)
 
 
 def _planned_split(engine: Engine) -> Iterator[Notice]:
-    if (plan := engine.plan) is None:
+    if (plan := engine.traffic.plan) is None:
         return
-    counts, names = engine.evidence.totals[COUNT] + plan.unread, engine.family.streams
+    counts, names = engine.evidence.units + plan.unread, engine.family.streams
     pairs = plan.departed(counts).nonzero()[0]
     if len(pairs):
         first, second, share = plan.first[pairs[0]], plan.second[pairs[0]], plan.share[pairs[0]]
@@ -109,12 +123,12 @@ def _planned_split(engine: Engine) -> Iterator[Notice]:
 
 
 def _split_change(engine: Engine) -> Iterator[Notice]:
-    if engine.split is not None and engine.split.changed.any():
+    if (split := engine.traffic.split) is not None and split.changed.any():
         yield Notice(
             "split_changed",
-            f"The traffic split of {_named(engine.family.ids, engine.split.changed)} changed "
+            f"The traffic split of {_named(engine.family.ids, split.changed)} changed "
             "during the session. If the baseline drifts too, false rejections become likely; "
-            "start a new session after a ramp.",
+            "start a new session after a ramp, or use a stratified model.",
             engine.per_stream,
         )
 
@@ -133,11 +147,13 @@ def _summaries(engine: Engine) -> Iterator[Notice]:
     if Needs.SKEWNESS in family.any_needs:
         unknown = np.isnan(engine.evidence.totals[SKEWNESS])
         if unknown.any():
+            stratified = family.needs[Needs.STRATA][unknown].all()
             yield Notice(
                 "skewness_unchecked",
                 f"The summary of {_named(family.streams, unknown)} has no skewness, and skewed "
-                "data give far too many false verdicts on the difference scale. Send the "
-                "skewness, or use the ratio scale for revenue and the like.",
+                "data give far too many false verdicts on the difference scale. "
+                f"{'Post events' if stratified else 'Send the skewness'}, or use the ratio scale "
+                "for revenue and the like.",
                 False,
             )
 
@@ -158,7 +174,8 @@ def _waiting(engine: Engine) -> Iterator[Notice]:
 
 
 def _fdr(engine: Engine) -> Iterator[Notice]:
-    rule = engine.rule
+    if not isinstance(rule := engine.rule, SignalCountRule):
+        return
     narrow = rule.lower > 1 or (not rule.is_gap and rule.upper < engine.family.size - 1)
     if engine.design.procedure.error_rate == "fdr" and not narrow:
         yield Notice(
@@ -167,3 +184,54 @@ def _fdr(engine: Engine) -> Iterator[Notice]:
             "the stronger guarantee, or narrow the range of signals.",
             False,
         )
+
+
+def _ended_short(engine: Engine) -> Iterator[Notice]:
+    if not isinstance(rule := engine.rule, GroupSequentialRule):
+        return
+    short = np.array(
+        [each.ended and max(each.fractions, default=0) < _SHORT_OF_PLAN for each in rule.analyses]
+    )
+    if short.any():
+        yield Notice(
+            "ended_short_of_plan",
+            f"The final analysis of {_named(engine.family.ids, short)} came at under "
+            f"{_SHORT_OF_PLAN:.0%} of the planned size. The error guarantee holds only if that "
+            "choice did not depend on the results.",
+            False,
+        )
+
+
+def _misreadings(engine: Engine) -> Iterator[Notice]:
+    family = engine.family
+    if len(chosen := family.extreme_ratios):
+        null, sides = (
+            family.null[chosen[0]],
+            (family.alternative[chosen[0]], family.second[chosen[0]]),
+        )
+        ratio = sides[0] if not 0.2 * null <= sides[0] <= 5 * null else sides[1]
+        change = f"a fall of {1 - ratio:.0%}" if ratio < 1 else f"a rise of {ratio - 1:,.0%}"
+        yield Notice(
+            "alternative_implausible",
+            f"The alternative of {_named(family.ids, chosen)} is read as a ratio: "
+            f"{ratio:g} times the control, {change}. For a rise of 5%, write 1.05.",
+            False,
+        )
+    if Needs.ESTIMATES in family.any_needs and (chosen := _ratios_as_estimates(engine)).size:
+        yield Notice(
+            "estimate_may_be_ratio",
+            f"The estimates of {_named(family.ids, chosen)} lie near 1 while the null is 0, as "
+            "if they were hazard or odds ratios. Then the verdicts are wrong. Use the log scale: "
+            "send log(ratio) with its standard error, and give log(ratio) as the alternative.",
+            True,
+        )
+
+
+def _ratios_as_estimates(engine: Engine) -> Ints:
+    """The `estimate` hypotheses that look like ratios tested against 0, if all such agree."""
+    family, totals = engine.family, engine.evidence.totals[:, engine.family.treatment]
+    suspect = family.needs[Needs.ESTIMATES][family.treatment] & (totals[COUNT] > 0)
+    suspect &= (family.null == 0) & (family.alternative > 0) & (family.alternative < 1)
+    estimates = totals[CENTRE, suspect]
+    near_one = (estimates > 0.4) & (estimates < 2.5)
+    return np.flatnonzero(suspect & near_one.all())

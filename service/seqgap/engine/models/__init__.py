@@ -1,6 +1,6 @@
 """The models, by the type and scale that a design gives."""
 
-from seqgap.engine.models import means, one_stream, proportions
+from seqgap.engine.models import adjusted_means, means, one_stream, proportions, survival
 from seqgap.engine.models.base import Model
 
 MODELS: dict[tuple[str, str | None], Model] = {
@@ -14,4 +14,10 @@ MODELS: dict[tuple[str, str | None], Model] = {
     ("proportions", "difference"): proportions.ProportionsDifference(),
     ("means", "ratio"): means.MeansRatio(),
     ("means", "difference"): means.MeansDifference(),
+    ("survival", None): survival.Survival(),
+}
+# With strata, a covariate or a denominator.
+ADJUSTED_MODELS = MODELS | {
+    ("means", "ratio"): adjusted_means.AdjustedMeansRatio(),
+    ("means", "difference"): adjusted_means.AdjustedMeansDifference(),
 }

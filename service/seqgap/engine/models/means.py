@@ -14,9 +14,10 @@ from seqgap.engine.statistics.totals import Arms
 _SKEWNESS_GUARD = 25
 
 
-def _held(arms: Arms, unfit: Bools, why: Held) -> Codes:
+def held_codes(arms: Arms, unfit: Bools, why: Held) -> Codes:
+    """The holds that both scales share, and otherwise `why` where the arms are `unfit`."""
     treatment, control = arms.treatment, arms.control
-    fewest = np.minimum(treatment.n, control.n)
+    fewest = np.minimum(treatment.units, control.units)
     codes: Codes = unfit * np.int8(why)
     codes[np.maximum(treatment.variance, control.variance) <= 0] = Held.NO_VARIANCE
     codes[fewest < arms.burn_in] = Held.BURN_IN
@@ -48,7 +49,7 @@ class MeansRatio(Positive):
 
     def held(self, arms: Arms) -> Codes:
         zero = np.minimum(arms.treatment.total, arms.control.total) <= 0
-        return _held(arms, zero, Held.ZERO_MEAN)
+        return held_codes(arms, zero, Held.ZERO_MEAN)
 
     def estimate(self, arms: Arms) -> Floats:
         return arms.treatment.mean / arms.control.mean
@@ -74,4 +75,4 @@ class MeansDifference(Gaussian):
         skewed = (treatment.n < _SKEWNESS_GUARD * treatment.skewness**2) | (
             control.n < _SKEWNESS_GUARD * control.skewness**2
         )
-        return _held(arms, skewed, Held.SKEWED)
+        return held_codes(arms, skewed, Held.SKEWED)

@@ -23,6 +23,7 @@ class Normal(Gaussian):
 
 class Bernoulli(Model):
     needs = Needs.BINARY
+    logarithmic = True
     range = (0.0, 1.0)
     link_range = (-120.0, 36.0)
 
@@ -71,6 +72,8 @@ class Exponential(Positive):
 
 class Increments(Model):
     """The `llr` model. It has no parameter, so no estimate and no bounds."""
+
+    parametric = False
 
     def log_ratio(self, arms: Arms, base: Floats, other: Floats) -> Floats:
         return arms.treatment.total

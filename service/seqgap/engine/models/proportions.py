@@ -4,12 +4,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from seqgap.engine.arrays import Codes, Floats
+from seqgap.engine.arrays import Bools, Codes, Floats
 from seqgap.engine.models.base import Held, Model, Needs, Positive
 from seqgap.engine.statistics.totals import Arms
 
 _BELOW_ONE = 1 - 2.0**-53
 _ABOVE_ZERO = 1e-300
+# The successes, and the failures, that each arm needs for its difference to be near normal.
+_NORMAL_COUNT = 50
 
 
 def _binomial(ones: Floats, n: Floats, rate: Floats) -> Floats:
@@ -100,3 +102,9 @@ class ProportionsDifference(_Proportions):
 
     def estimate(self, arms: Arms) -> Floats:
         return arms.treatment.mean - arms.control.mean
+
+    def is_near_normal(self, arms: Arms, information: Floats, shift: Floats) -> Bools:
+        near: Bools = information > 0
+        for arm in (arms.treatment, arms.control):
+            near &= np.minimum(arm.total, arm.n - arm.total) >= _NORMAL_COUNT - 0.5
+        return near

@@ -8,6 +8,7 @@ ratio, which Ville's inequality bounds. Hypothesis j may miss with probability Î
 - Half goes to a ladder of larger and smaller shifts, so that the interval keeps shrinking.
 
 An interval can always be widened, so the ladder never excludes the null before the test does.
+A group-sequential trial has the repeated confidence intervals of its own boundaries instead.
 """
 
 from typing import NamedTuple
@@ -16,8 +17,9 @@ import numpy as np
 
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.engine import Engine
-from seqgap.engine.family import Family
-from seqgap.engine.models.base import Model
+from seqgap.engine.family import Family, Sample
+from seqgap.engine.models.base import Model, Needs
+from seqgap.engine.rules.group_sequential import GroupSequentialRule
 from seqgap.engine.statistics.totals import Arms
 from seqgap.engine.verdicts import REJECTED
 
@@ -44,16 +46,44 @@ def levels(engine: Engine) -> Floats:
 
 
 def intervals(engine: Engine, hypotheses: Ints) -> Intervals:
+    if isinstance(engine.rule, GroupSequentialRule):
+        return _repeated(engine, engine.rule, hypotheses)
+    found = _anytime(engine, hypotheses)
+    # A rule that steps down can reject before the interval leaves the null. It then ends there.
+    direction, null = engine.verdicts.direction[hypotheses], engine.family.null[hypotheses]
+    covers = (found.lower < null) & (null < found.upper)
+    lower = np.where(covers & (direction > 0), null, found.lower)
+    return Intervals(found.estimate, lower, np.where(covers & (direction < 0), null, found.upper))
+
+
+@np.errstate(all="ignore")
+def _repeated(engine: Engine, rule: GroupSequentialRule, hypotheses: Ints) -> Intervals:
+    """The values that the latest analysis would not reject (Jennison and Turnbull, 1989)."""
+    result, boundaries = np.empty((3, len(hypotheses))), rule.latest_boundaries()[hypotheses]
+    for model, places, arms in engine.family.arms(*engine.evidence.sample(hypotheses)):
+        result[0, places] = model.estimate(arms)
+    for model, places, arms in engine.family.arms(*rule.sample(hypotheses)):
+        z, (low, high) = boundaries[places], model.range
+        lower, upper = model.z_bound(arms, np.array([z, -z]))
+        result[1, places] = np.fmax(np.where(np.isfinite(z), lower, low), low)
+        result[2, places] = np.fmin(np.where(np.isfinite(z), upper, high), high)
+    return Intervals(*result)
+
+
+def _anytime(engine: Engine, hypotheses: Ints) -> Intervals:
     family, verdicts = engine.family, engine.verdicts
     level = levels(engine)[hypotheses]
     rejected = verdicts.verdict[hypotheses] == REJECTED
-    now = bounds(family, hypotheses, *engine.evidence.tables(hypotheses), level, rejected)
+    sample = engine.evidence.sample(hypotheses)
+    now = bounds(family, sample, level, rejected)
+    # The risk sets of a survival verdict are not kept.
+    rejected &= ~family.needs[Needs.SUBJECTS][family.treatment[hypotheses]]
     if not (verdicts.tables.size and rejected.any()):
         return now
     # The intervals hold at all looks at once, so a bound reached at the verdict may be kept. It
     # is, where later data would let the null back in but their estimate has not passed that bound.
     treatment, control = verdicts.tables[:, :, hypotheses]
-    then = bounds(family, hypotheses, treatment, control, level, rejected)
+    then = bounds(family, sample._replace(treatment=treatment, control=control), level, rejected)
     null, estimate = family.null[hypotheses], now.estimate
     above = rejected & (now.lower <= null) & (null < then.lower) & (then.lower < estimate)
     below = rejected & (now.upper >= null) & (null > then.upper) & (then.upper > estimate)
@@ -62,17 +92,11 @@ def intervals(engine: Engine, hypotheses: Ints) -> Intervals:
 
 
 @np.errstate(all="ignore")
-def bounds(
-    family: Family,
-    hypotheses: Ints,
-    treatment: Floats,
-    control: Floats,
-    level: Floats,
-    rejected: Bools,
-) -> Intervals:
-    """From tables of totals with a column for each of `hypotheses`, which may repeat."""
+def bounds(family: Family, sample: Sample, level: Floats, rejected: Bools) -> Intervals:
+    """The intervals of the sample's hypotheses, which may repeat."""
+    hypotheses = sample.hypotheses
     result = np.empty((3, len(hypotheses)))
-    for model, places, arms in family.arms(hypotheses, treatment, control):
+    for model, places, arms in family.arms(*sample):
         chosen = hypotheses[places]
         null, first, second = family.null[chosen], family.alternative[chosen], family.second[chosen]
         two_sided = ~np.isnan(second)

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from seqgap.engine.arrays import Floats, Ints
+from seqgap.engine.arrays import Floats, Ints, number
 from seqgap.engine.diagnostics.warnings import notices
 from seqgap.engine.engine import Engine
+from seqgap.engine.evidence import Evidence
 from seqgap.engine.models.base import Held
+from seqgap.engine.monitor import present
+from seqgap.engine.results.arms import arm_details
 from seqgap.engine.results.intervals import intervals
-from seqgap.engine.rules.signal_count import ranked
+from seqgap.engine.rules.signal_count import SignalCountRule, ranked
+from seqgap.engine.rules.stepwise import StepwiseRule
 from seqgap.engine.verdicts import ACCEPTED, REJECTED, UNDECIDED, VERDICTS
 from seqgap.errors import invalid
 
@@ -45,17 +49,14 @@ def status(engine: Engine, longest: float = math.inf, marked: bool = False) -> d
         "accepted": listed(ACCEPTED),
         "observations": engine.observations,
         "rounds": None if engine.queue is None else engine.rounds,
+        **({} if engine.looks is None else {"looks": engine.looks}),
         "thresholds": engine.rule.thresholds(),
-        "guarantee": dict(engine.guarantee),
+        "guarantee": dict(engine.rule.guarantee),
         "warnings": [
             each._asdict() if marked else {"code": each.code, "message": each.message}
             for each in notices(engine)
         ],
     }
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def hypotheses(engine: Engine, chosen: Ints | None = None) -> list[dict[str, Any]]:
@@ -67,7 +68,8 @@ def hypotheses(engine: Engine, chosen: Ints | None = None) -> list[dict[str, Any
     for start in range(0, len(chosen), _BLOCK):
         block = chosen[start : start + _BLOCK]
         columns = (block.tolist(), *(each.tolist() for each in intervals(engine, block)))
-        for j, estimate, lower, upper in zip(*columns, strict=True):
+        extras = arm_details(evidence, block), engine.rule.details(evidence, verdicts, block)
+        for j, estimate, lower, upper, of_arms, of_rule in zip(*columns, *extras, strict=True):
             verdict = int(verdicts.verdict[j])
             items.append(
                 {
@@ -78,9 +80,11 @@ def hypotheses(engine: Engine, chosen: Ints | None = None) -> list[dict[str, Any
                     "observations": int(observations[j]),
                     "verdict": VERDICTS[verdict],
                     "decided_at": int(verdicts.decided_at[j]) if verdict else None,
-                    "estimate": _finite(estimate),
-                    "interval": {"lower": _finite(lower), "upper": _finite(upper)},
+                    "estimate": number(estimate),
+                    "interval": {"lower": number(lower), "upper": number(upper)},
                     "held": Held(held[j]).name.lower() if held[j] else None,
+                    **of_arms,
+                    **of_rule,
                 }
             )
     return items
@@ -88,52 +92,65 @@ def hypotheses(engine: Engine, chosen: Ints | None = None) -> list[dict[str, Any
 
 def nearest(engine: Engine, most: int) -> Ints:
     """The hypotheses closest to a boundary, undecided ones first, in order of registration."""
-    x = engine.evidence.weighted_llr
-    accept, reject = engine.rule.boundaries(x)
-    distance = np.minimum(np.abs(x - accept), np.abs(x - reject))
+    scores = engine.rule.current_scores(engine.evidence)
+    distance = engine.rule.distances(scores, engine.verdicts.verdict)
     return np.sort(np.lexsort((distance, engine.verdicts.verdict != UNDECIDED))[:most])
 
 
 def looks(engine: Engine) -> tuple[list[int], Floats]:
     """The observation counts of the looks kept, from 0 to now, and a row of x for each."""
-    kept = {0: np.zeros(engine.family.size)}
+    times, points = _points(engine)
+    return times, points[:, 0]
+
+
+def _points(engine: Engine) -> tuple[list[int], Floats]:
+    """As `looks`, with the scores that the rule charts after x: (looks, 1 + scores, hypotheses)."""
+    rule, evidence = engine.rule, engine.evidence
+    kept = {0: present(rule, Evidence(engine.family, evidence.log_weights))}
     if engine.history is not None:
-        kept.update(zip(engine.history.observations, engine.history.llr, strict=True))
-    kept[engine.observations] = engine.evidence.llr
-    return list(kept), np.array(list(kept.values())) + engine.weights.log
+        kept.update(zip(engine.history.observations, engine.history.points, strict=True))
+    kept[engine.observations] = present(rule, evidence)
+    points = np.array(list(kept.values()))
+    points[:, 0] += evidence.log_weights
+    return list(kept), points
 
 
 def history(engine: Engine, ids: Sequence[str] = ()) -> dict[str, Any]:
-    """The weighted evidence of `ids`, or of those nearest a decision, and the rule's gaps."""
-    family, verdicts, rule = engine.family, engine.verdicts, engine.rule
+    """The evidence of `ids`, or of those nearest a decision, and the rule's gaps."""
+    family, rule = engine.family, engine.rule
     places = {name: place for place, name in enumerate(family.ids)} if ids else {}
     for name in ids:
         if name not in places:
             raise invalid(
                 "/query/hypothesis", f"there is no hypothesis {name!r}; use a registered id"
             )
-    times, x = looks(engine)
-
-    series = []
-    for j in [places[name] for name in ids] or nearest(engine, DEFAULT_SERIES).tolist():
-        points = dict(zip(times, x[:, j].tolist(), strict=True))
-        verdict = int(verdicts.verdict[j])
-        decided_at = int(verdicts.decided_at[j]) if verdict else None
-        if decided_at is not None:
-            points[decided_at] = float(verdicts.x[j])
-        order = sorted(points)
-        series.append(
-            {
-                "id": family.ids[j],
-                "verdict": VERDICTS[verdict],
-                "decided_at": decided_at,
-                "observations": order,
-                "weighted_llr": [points[each] for each in order],
-            }
-        )
+    times, points = _points(engine)
+    chosen = [places[name] for name in ids] or nearest(engine, DEFAULT_SERIES).tolist()
     gaps = []
-    for name, rank in rule.gaps():
-        above, below = ranked(x, rank, rank + 1)
+    for name, rank in rule.gaps() if isinstance(rule, SignalCountRule) else ():
+        above, below = ranked(points[:, 0], rank, rank + 1)
         gap = (above - below).tolist()
         gaps.append({"threshold": name, "rank": rank, "observations": times, "gap": gap})
+    series = [_series(engine, j, dict(zip(times, points[..., j], strict=True))) for j in chosen]
     return {"series": series, "gaps": gaps, "thresholds": rule.thresholds()}
+
+
+def _series(engine: Engine, j: int, points: dict[int, Floats]) -> dict[str, Any]:
+    verdicts, rule = engine.verdicts, engine.rule
+    verdict = int(verdicts.verdict[j])
+    decided_at = int(verdicts.decided_at[j]) if verdict else None
+    if decided_at is not None:
+        points[decided_at] = np.append(verdicts.x[j], verdicts.scores[:, j])
+    times = sorted(points)
+    rows = np.array([points[each] for each in times]).T.tolist()
+    series = {
+        "id": engine.family.ids[j],
+        "verdict": VERDICTS[verdict],
+        "decided_at": decided_at,
+        "observations": times,
+        **dict(zip(("weighted_llr", *rule.charted), rows, strict=True)),
+    }
+    if isinstance(rule, StepwiseRule):
+        bars = rule.bars_over_time(j, times, verdicts).tolist()
+        series["bars"] = dict(zip(rule.charted, bars, strict=True))
+    return series

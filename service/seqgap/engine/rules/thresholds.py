@@ -11,6 +11,8 @@ import numpy as np
 
 from seqgap.engine.arrays import Floats
 from seqgap.engine.family import Family
+from seqgap.engine.rules.gap import GapRule
+from seqgap.engine.rules.gap_intersection import GapIntersectionRule
 from seqgap.engine.rules.signal_count import SignalCountRule
 from seqgap.errors import invalid, pointer
 
@@ -38,9 +40,13 @@ class Weights:
         """R(m), the sum of the reciprocals of the m smallest."""
         return (1 / self._sorted[..., :m]).sum(axis=-1)
 
-    def weighting_penalty(self, m: int) -> Any:
-        """C(m), the price of weighting."""
-        return self.heaviest(m) * self.reciprocals(m)
+    def weighting_penalty(self, signals: int) -> Any:
+        """C(m), the paper's weighting penalty for m signals.
+
+        >>> float(Weights(np.ones(10)).weighting_penalty(3))
+        21.0
+        """
+        return self.heaviest(signals) * self.reciprocals(signals)
 
 
 class _Term(NamedTuple):
@@ -114,18 +120,26 @@ def _terms(
 
 
 def build_rule(
-    procedure: "Gap | GapIntersection", family: Family, weights: Weights
+    procedure: "Gap | GapIntersection", family: Family, weights: Weights, per_stream: bool = False
 ) -> SignalCountRule:
-    """The stopping rule. Weights with leading axes give thresholds with the same axes."""
+    """One of the paper's rules. Weights with leading axes give thresholds with the same axes."""
     values = {name: term.threshold() for name, term in _terms(procedure, family, weights).items()}
     if procedure.error_rate == "fdr":
         values = {name: np.maximum(value, 1.0) for name, value in values.items()}
     procedure.check_explicit(values)
     values.update(procedure.explicit)
-    return SignalCountRule(*signal_range(procedure, family.size), **values)
+    # Verdicts one by one are proved only for the computed familywise thresholds.
+    proved = procedure.error_rate == "fwer" and not procedure.explicit
+    rule = (GapRule if procedure.type == "gap" else GapIntersectionRule)(
+        family, weights.log, *signal_range(procedure, family.size), **values
+    )
+    rule.per_stream, rule.proved = per_stream, proved
+    if weights.log.ndim == 1:
+        rule.guarantee = _guarantee(procedure, family, weights, rule)
+    return rule
 
 
-def guarantee(
+def _guarantee(
     procedure: "Gap | GapIntersection", family: Family, weights: Weights, rule: SignalCountRule
 ) -> dict[str, Any]:
     """The error bounds: the chosen levels, or those that explicit thresholds imply."""

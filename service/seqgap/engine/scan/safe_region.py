@@ -1,83 +1,47 @@
-"""A range for each hypothesis's x, inside which no look can decide anything.
+"""A range for each hypothesis's scores, inside which no look can decide anything.
 
 A look costs time in proportion to the number of hypotheses. After one, new data need only be
-checked against the corridors of the hypotheses they touch, and the next real look comes when one
-leaves. A corridor only saves work: a narrower one gives the same decisions.
+checked against the ranges of the hypotheses they touch, and the next real look comes when one
+leaves. A safe region only saves work: a narrower one gives the same decisions.
 """
+
+from typing import Any
 
 import numpy as np
 
-from seqgap.engine.arrays import Bools, Floats
-from seqgap.engine.family import Readers
-from seqgap.engine.rules.signal_count import SignalCountRule, ranked
+from seqgap.engine.arrays import Bools, Floats, Ints
 
-# Corridors are narrowed by this share, so that rounding cannot hide a crossing.
+# Ranges are narrowed by this share, so that rounding cannot hide a crossing.
 _MARGIN = 1e-9
 
 
 class SafeRegion:
-    def __init__(
-        self, rule: SignalCountRule, x: Floats, readers: Readers, undecided: Bools | None = None
-    ) -> None:
-        """Around `x`, at which the rule decides nothing. `undecided` selects `per_stream`."""
-        self.low, self.high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        if undecided is not None:
-            self._block_verdicts(rule, x, undecided)
-        elif rule.is_gap:
-            self._block_gap(x, rule.lower, rule.c)
-        else:
-            self._block_gap_intersection(rule, x)
-        self.readers = readers.among(np.isfinite(self.low) | np.isfinite(self.high))
-        self.watched: Bools = self.readers.degree > 0
+    """`low` and `high` have a row for each kind of score and a column for each hypothesis."""
 
-    def _floor(self, chosen: Bools | int, value: float) -> None:
-        self.low[chosen] = np.maximum(self.low[chosen], value + _MARGIN * (1 + abs(value)))
+    def __init__(self, rows: int, size: int) -> None:
+        self.low, self.high = np.full((rows, size), -np.inf), np.full((rows, size), np.inf)
+        self._has_floor = False
 
-    def _ceiling(self, chosen: Bools | int, value: float) -> None:
-        self.high[chosen] = np.minimum(self.high[chosen], value - _MARGIN * (1 + abs(value)))
+    def floor(self, chosen: Bools | Ints | int, value: Any, row: int = 0) -> None:
+        low, self._has_floor = self.low[row], True
+        low[chosen] = np.maximum(low[chosen], value + _MARGIN * (1 + abs(value)))
 
-    def _block_gap(
-        self, x: Floats, rank: int, gap: float, low: float = np.inf, high: float = -np.inf
-    ) -> None:
-        """Keep x(k) − x(k+1) under `gap`, or x(k+1) over `low`, or x(k) under `high`."""
-        above, below = map(float, ranked(x, rank, rank + 1))
-        slack = (gap - (above - below)) / 2
-        if slack > 0 and slack >= max(below - low, high - above):
-            self._ceiling(x <= above, above + slack)
-            self._floor(x >= below, below - slack)
-        elif below > low:
-            self._floor(x >= below, low)
-        else:
-            self._ceiling(x <= above, high)
+    def ceiling(self, chosen: Bools | Ints | int, value: Any, row: int = 0) -> None:
+        high = self.high[row]
+        high[chosen] = np.minimum(high[chosen], value - _MARGIN * (1 + abs(value)))
 
-    def _block_gap_intersection(self, rule: SignalCountRule, x: Floats) -> None:
-        # One hypothesis between the boundaries is enough to block the intersection rule.
-        room = np.minimum(x + rule.a, rule.b - x)
-        witness = int(room.argmax())
-        if room[witness] > 0:
-            self._floor(witness, -rule.a)
-            self._ceiling(witness, rule.b)
-        elif (x > 0).sum() > rule.upper:
-            self._floor(x > 0, 0.0)
-        else:
-            self._ceiling(x <= 0, 0.0)
-        if rule.c is not None:
-            self._block_gap(x, rule.lower, rule.c, low=-rule.a)
-        if rule.d is not None:
-            self._block_gap(x, rule.upper, rule.d, high=rule.b)
+    def release(self, hypotheses: Ints) -> None:
+        self.low[:, hypotheses], self.high[:, hypotheses] = -np.inf, np.inf
 
-    def _block_verdicts(self, rule: SignalCountRule, x: Floats, undecided: Bools) -> None:
-        if not rule.is_gap:
-            self._floor(undecided, -rule.a)
-            self._ceiling(undecided, rule.b)
-        # A moving boundary and the nearest undecided hypothesis each get half the room left.
-        if rule.c is not None:
-            anchor = float(ranked(x, rule.lower + 1)[0])
-            meeting = (anchor + rule.c + x[undecided].max()) / 2
-            self._ceiling(undecided, meeting)
-            self._floor(x >= anchor, meeting - rule.c)
-        if (gap := rule.accepting_gap) is not None:
-            anchor = float(ranked(x, rule.upper)[0])
-            meeting = (anchor - gap + x[undecided].min()) / 2
-            self._floor(undecided, meeting)
-            self._ceiling(x <= anchor, meeting + gap)
+    @property
+    def bounded(self) -> Bools:
+        """The hypotheses whose scores matter."""
+        bounded: Bools = (np.isfinite(self.low) | np.isfinite(self.high)).any(axis=0)
+        return bounded
+
+    def is_left_by(self, hypotheses: Ints, scores: Floats, ceilings: Floats) -> Bools:
+        """`ceilings` is `high` for these hypotheses, which the caller has at hand."""
+        outside = scores >= ceilings
+        if self._has_floor:
+            outside |= scores <= self.low.take(hypotheses, axis=1)
+        return np.asarray(outside[0] if len(outside) == 1 else outside.any(axis=0))

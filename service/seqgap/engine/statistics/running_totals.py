@@ -24,8 +24,23 @@ class Runs:
         self.first, self.lengths = starts[:-1], starts[1:] - starts[:-1]
         self.touched = self.streams[self.first]
 
+    def at(self, table: Floats, start: Floats, streams: Ints, ends: Ints) -> Floats:
+        """The column of each of `streams` once the batch's first `ends` events are in.
 
-class _Sums:
+        `table` has a column for each event, in the order of the runs, and `start` for each stream.
+        """
+        size = len(self.order) + 1
+        column = (self.streams * size + self.order).searchsorted(streams * size + ends) - 1
+        moved = (column >= 0) & (self.streams[column] == streams)
+        return np.where(moved, table.take(column, axis=1), start.take(streams, axis=1))
+
+    @property
+    def last(self) -> Ints:
+        """The column of each run's last event."""
+        return self.first + self.lengths - 1
+
+
+class RunningSums:
     """Running sums within runs, as cumulative sums along the rows of padded matrices."""
 
     def __init__(self, runs: Runs) -> None:
@@ -70,7 +85,7 @@ class RunningTotals(Runs):
     ) -> None:
         """From `totals` on. `moments` marks the streams whose variance is needed."""
         super().__init__(streams, totals.shape[1])
-        sums, start = _Sums(self), totals.take(self.touched, axis=1)
+        sums, start = RunningSums(self), totals.take(self.touched, axis=1)
         values = values[self.order]
         if moments is not None:
             fresh = moments[self.touched] & (start[COUNT] == 0)
@@ -94,10 +109,3 @@ class RunningTotals(Runs):
             table[M3] = sums(start[M3], step * (gain * (n - 2) - 3 * m2))[1]
             spread = np.where(table[M2] > 0, table[M2], np.inf)
             table[SKEWNESS] = table[M3] / spread * np.sqrt(n) / np.sqrt(spread)
-
-    def at(self, totals: Floats, streams: Ints, ends: Ints) -> Floats:
-        """The totals of each of `streams` once the batch's first `ends` events are in."""
-        size = len(self.order) + 1
-        column = (self.streams * size + self.order).searchsorted(streams * size + ends) - 1
-        moved = (column >= 0) & (self.streams[column] == streams)
-        return np.where(moved, self.table.take(column, axis=1), totals.take(streams, axis=1))

@@ -1,12 +1,17 @@
 """What the models know of a stream."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from seqgap.engine.arrays import Floats
 
 # The rows of a table with one column for each stream. The models read the first five.
 COUNT, CENTRE, EXCESS, VARIANCE, SKEWNESS, M2, M3 = range(7)
 ROWS = 7
+# An adjusted model's table has one more row: the units behind its smaller, effective count.
+UNITS = 7
 
 
 class Totals(NamedTuple):
@@ -22,10 +27,13 @@ class Totals(NamedTuple):
     excess: Floats
     variance: Floats
     skewness: Floats
+    units: Floats
 
     @classmethod
     def of(cls, table: Floats) -> "Totals":
-        return cls(table[COUNT], table[CENTRE], table[EXCESS], table[VARIANCE], table[SKEWNESS])
+        n = table[COUNT]
+        units = np.maximum(n, table[UNITS]) if len(table) > UNITS else n
+        return cls(n, table[CENTRE], table[EXCESS], table[VARIANCE], table[SKEWNESS], units)
 
     @property
     def total(self) -> Floats:
@@ -37,9 +45,23 @@ class Totals(NamedTuple):
 
 
 class Arms(NamedTuple):
-    """All that a model reads. A one-stream model ignores the control."""
+    """All that a model reads. A one-stream model ignores the control.
+
+    `risk_sets` holds a `RiskSets` object for each survival hypothesis.
+    """
 
     treatment: Totals
     control: Totals
     sd: Floats
     burn_in: Floats
+    risk_sets: NDArray[Any] | None = None
+
+    def take(self, index: tuple[Any, ...]) -> "Arms":
+        """The elements at `index`, as `np.nonzero` gives it, in one dimension."""
+        own = Totals._make(each[index] for each in self.treatment)
+        other = own
+        if self.control is not self.treatment:
+            other = Totals._make(each[index] for each in self.control)
+        last = index[-1]
+        risk_sets = None if self.risk_sets is None else self.risk_sets[last]
+        return Arms(own, other, self.sd[last], self.burn_in[last], risk_sets)
