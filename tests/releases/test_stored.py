@@ -1,18 +1,23 @@
 """What each release stored still opens, whole. `python -m tests.releases` makes the fixtures."""
 
+import asyncio
 import gzip
+import itertools
 import json
 from pathlib import Path
 
 import pytest
 from sqlalchemy import delete
 
+from seqgap.access.keys import Caller
 from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
 from seqgap.storage.tables import snapshots
 from tests.support.api import audit, observe, ok
+from tests.support.service import started
 
-STORED = sorted((Path(__file__).parents[1] / "fixtures" / "releases").glob("*/*"))
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "releases"
+STORED = sorted(FIXTURES.glob("*/*"))
 every_store = pytest.mark.parametrize("folder", STORED, ids=lambda f: f"{f.parent.name}-{f.name}")
 
 
@@ -75,6 +80,10 @@ def test_its_database_opens_whole_and_goes_on(
             assert_holds({"receipt": None} | again, post["first"])
         for path, reply in kept["replies"].items():
             assert_holds(ok(http.get(path)), reply)
+        listed = [ok(http.get("/v1/sessions", params={"archived": each})) for each in (True, False)]
+        for status in listed[0]["items"] + listed[1]["items"]:
+            assert status == ok(http.get(f"/v1/sessions/{status['id']}"))
+        assert len(listed[0]["items"] + listed[1]["items"]) >= len(paths)
         for name, path in paths.items():
             then = (folder / f"{name}.jsonl").read_text("utf-8").splitlines()
             now = audit(http, path)
@@ -86,3 +95,33 @@ def test_its_database_opens_whole_and_goes_on(
         assert (status["rejected"], status["receipt"]["duplicates"]) == (["a"], 1)
         assert observe(http, paths["queued"], ("b", -9))["rejected"] == ["a"]
         assert observe(http, paths["draft"], ("a", 9))["rejected"] == ["a"]
+
+
+@pytest.mark.parametrize("store", ["sqlite", "postgres"])
+def test_a_blinded_key_repeats_only_its_own_requests_of_the_first_release(store, request, tmp_path):
+    """That release did not store who sent an idempotency key, so its log must say."""
+    folder = FIXTURES / "0.1.0" / store
+    kept = json.loads((folder / "kept.json").read_text())
+    posts = [each for each in kept["posts"] if each["first"]["receipt"]]
+    author = Caller(kept["key"].split("_")[1], None, ("write",), "trials")
+    replacement = author._replace(id="replacement", lineage=author.id)
+
+    async def repeat(service, post, caller):
+        session, key = post["first"]["id"], post["headers"]["Idempotency-Key"]
+        return await service.post(session, post["body"], key, caller)
+
+    async def stored(service):
+        everything = [e for p in posts for e in await service.entries(p["first"]["id"])]
+        return [each for each in everything if each["kind"] != "read"]
+
+    async def run(database):
+        async with started(database) as service:
+            before = await stored(service)
+            for caller, post in itertools.product((author, replacement), posts):
+                assert (await repeat(service, post, caller))["receipt"] == post["first"]["receipt"]
+            assert await stored(service) == before
+            other = await repeat(service, posts[0], author._replace(id="another site"))
+            assert other["receipt"] == {"received": 2, "used": 1, "duplicates": 1}
+
+    with open_database(restore(folder, request, tmp_path)) as database:
+        asyncio.run(run(database))

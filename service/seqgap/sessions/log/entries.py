@@ -16,7 +16,6 @@ from seqgap.engine.arrays import Floats
 from seqgap.engine.data.batches import Batch
 from seqgap.engine.data.summaries import FIGURES, Summaries
 from seqgap.engine.engine import Engine, Step
-from seqgap.engine.family import Family
 from seqgap.engine.verdicts import Outcome
 from seqgap.errors import InvalidInput
 from seqgap.schema import parse
@@ -115,7 +114,7 @@ class DataEntry(Entry, ABC):
     def fields(self) -> Header: ...
 
     @abstractmethod
-    def table(self, family: Family) -> Table: ...
+    def table(self) -> Table: ...
 
     @classmethod
     @abstractmethod
@@ -125,7 +124,7 @@ class DataEntry(Entry, ABC):
     def apply(self, engine: Engine, recorded: Outcome | None) -> Step: ...
 
     def pack(self, state: SessionState) -> bytes:
-        return state.codec.pack(self.kind, self.table(state.engine.family))
+        return state.codec.pack(self.kind, self.table())
 
     @classmethod
     def replay(cls, state: SessionState, header: Header, data: bytes, decide: bool) -> Facts:
@@ -159,7 +158,7 @@ class ObservationsEntry(DataEntry):
         batch = self.batch
         return {"kind": self.kind, "count": len(batch.streams), "by_stream": batch.by_stream}
 
-    def table(self, family: Family) -> Table:
+    def table(self) -> Table:
         columns: dict[str, Any] = {"values": self.batch.values}
         if self.ids:
             columns["ids"] = self.ids
@@ -186,7 +185,7 @@ class SummariesEntry(DataEntry):
         summaries = self.summaries
         return {"kind": self.kind, "count": len(summaries.streams), "restate": summaries.restate}
 
-    def table(self, family: Family) -> Table:
+    def table(self) -> Table:
         summaries = self.summaries
         return Table(summaries.streams, _given(dict(zip(FIGURES, summaries.figures, strict=True))))
 
