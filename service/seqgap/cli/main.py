@@ -9,7 +9,18 @@ import click
 from seqgap.cli import terminal
 from seqgap.errors import SeqgapError
 
-COMMANDS = ("serve", "demo", "analyze", "plan", "study", "keys", "verify", "backup")
+COMMANDS = (
+    "serve",
+    "demo",
+    "analyze",
+    "replay",
+    "sync",
+    "plan",
+    "study",
+    "keys",
+    "verify",
+    "backup",
+)
 
 
 class _Commands(click.Group):

@@ -104,7 +104,7 @@ class Instants:
         values = self._times.read(cells, rows)
         # From 1973 to 2200, Unix seconds, milli-, micro- and nanoseconds do not overlap.
         scale = np.select([values < 1e11, values < 1e14, values < 1e17], [1e6, 1e3, 1], 1e-3)
-        times = np.rint(values * scale)
+        times: Floats = np.rint(values * scale)
         if (odd := (values < 1e8) | (times > _YEAR_2200)).any():
             at = int(odd.argmax())
             detail = (

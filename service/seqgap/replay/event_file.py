@@ -1,5 +1,7 @@
 """A user's file of events, read and checked whole, and written again as typed Parquet."""
 
+import ast
+import json
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -142,8 +144,8 @@ class EventFile:
         values = np.full(len(texts), None)
         for place, text in enumerate(texts):
             try:
-                values[place] = msgspec.json.decode(text, type=dict).get(name)
-            except (msgspec.DecodeError, RecursionError):
+                values[place] = _object(text).get(name)
+            except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
                 if fold(text) not in MISSING:
                     detail = f'{shown(text)} is not a JSON object such as {{"revenue": 42.5}}.'
                     row = int(rows[(which == place).argmax()])
@@ -162,6 +164,17 @@ class EventFile:
         amounts = [amount for metric in self._design.metrics for amount in metric.amounts]
         wanted = [text for each in amounts if isinstance(text := each.where.get(name), str)]
         return Names(column, self._options, wanted, truths=types == {bool})
+
+
+def _object(text: str) -> dict[str, Any]:
+    """JSON, also with Python's NaN, or a dictionary as pandas writes one to CSV."""
+    try:
+        found = msgspec.json.decode(text)
+    except msgspec.DecodeError:
+        found = ast.literal_eval(text) if text.lstrip().startswith("{'") else json.loads(text)
+    if not isinstance(found, dict):
+        raise ValueError(text)
+    return found
 
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:

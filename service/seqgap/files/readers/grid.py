@@ -1,5 +1,6 @@
 """What every file format is read into: a header, then blocks of cells as text."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
@@ -107,6 +108,8 @@ def cell_text(value: object) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, dict | list):
+        return json.dumps(value, default=cell_text)
     return "" if value is None else str(value)
 
 

@@ -9,7 +9,7 @@ import pyarrow.parquet
 
 from seqgap.errors import some
 from seqgap.files.options import refusal, shown
-from seqgap.files.readers.grid import Block, Cells
+from seqgap.files.readers.grid import Block, Cells, typed_cells
 
 _BLOCK_CELLS = 400_000
 
@@ -43,6 +43,10 @@ def _cells(column: pa.Array) -> Cells:
     kind = column.type
     if pa.types.is_timestamp(kind) and kind.tz is not None:
         column = column.cast(pa.timestamp(kind.unit, "UTC"))
+    if pa.types.is_struct(kind):
+        return typed_cells(column.to_pylist())
+    if pa.types.is_map(kind) and pa.types.is_string(kind.key_type):
+        return typed_cells([None if pairs is None else dict(pairs) for pairs in column.to_pylist()])
     try:
         text = column.cast(pa.string()).fill_null("")
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
