@@ -68,6 +68,8 @@ def test_keys(location):
     assert not keys("list").stdout.rstrip().endswith("-")
     assert "no such key" in keys("revoke", "unknown", code=1).stderr
     assert "read,write,results,admin" in keys("create", "--scopes", "root", code=2).stderr
+    twice = keys("create", "--scopes", "read", "--scopes", "write", code=2)
+    assert "--scopes read,write" in twice.stderr
 
 
 def test_a_replacement_is_the_same_caller_with_the_same_settings(tmp_path):

@@ -1,5 +1,7 @@
 """`seqgap keys`."""
 
+from collections.abc import Sequence
+
 import click
 
 from seqgap import limits
@@ -9,10 +11,12 @@ from seqgap.storage.keys import every
 from seqgap.storage.location import open_database
 
 
-def _scopes(_: click.Context, __: click.Parameter, value: str | None) -> set[str] | None:
-    if value is None:
+def _scopes(_: click.Context, __: click.Parameter, values: Sequence[str]) -> set[str] | None:
+    if not values:
         return None
-    scopes = set(value.replace(",", " ").split())
+    if len(values) > 1:
+        raise click.BadParameter(f"give it once, as in --scopes {','.join(values)}")
+    scopes = set(values[0].replace(",", " ").split())
     if not scopes or scopes - set(keys.SCOPES):
         raise click.BadParameter(f"choose from {','.join(keys.SCOPES)}, with commas between")
     return scopes
@@ -30,7 +34,7 @@ def command() -> None:
 
 
 @command.command()
-@click.option("--scopes", callback=_scopes, help=f"Any of {','.join(keys.SCOPES)}.")
+@click.option("--scopes", multiple=True, callback=_scopes, help=f"Any of {','.join(keys.SCOPES)}.")
 @click.option("--name", callback=_name, help="Who holds it, for the audit log.")
 @click.option("--project", callback=_name, help="Confine it to this project.")
 @click.option(
