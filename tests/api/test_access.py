@@ -1,58 +1,38 @@
-"""Every route with every scope, so that none can ship unguarded or unblinded.
-
-Each feature has a file in tests/access, so that adding a route means deciding who may call it:
-
-- NEEDS gives the scope of each "METHOD /path", or None if it is public.
-- BODIES gives the JSON to post to a route, where `{}` will not do.
-- MAKE gives, for a path parameter, a function of a client that makes such a thing and returns
-  its name. Another project's key must then find nothing under that name.
-- OPPOSITES gives, for a path parameter, a function of a client and `ended` that returns the names
-  of two things with opposite results. A blinded key must not be able to tell them apart.
-"""
+"""Every route with every scope, so that none can ship unguarded or unblinded."""
 
 import json
 import re
 from contextlib import suppress
-from importlib import import_module
-from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
 
 from seqgap.access import keys
 from seqgap.access.rates import RateLimited, Rates
-from seqgap.api.app import ROUTES
 from seqgap.sessions.log.verify import verify
 from seqgap.storage.location import open_database
-from seqgap.web import PAGES
 from tests.access.sessions import twin
 from tests.support import api
 from tests.support.api import NORMAL, create, ok, problem
+from tests.support.routes import (
+    BODIES,
+    EVERY_ROUTE,
+    MAKE,
+    NEEDS,
+    NOTHING,
+    OPPOSITES,
+    PARAMETER,
+    subject,
+)
 from tests.support.servers import until
 
 SCOPES = ("read", "write", "results", "admin", "ingest")
 INCLUDED = {("read", "results"), ("ingest", "write")}
-FEATURES = [
-    import_module(f"tests.access.{file.stem}")
-    for file in sorted(Path(__file__).parents[1].glob("access/*.py"))
-]
-NEEDS, BODIES, MAKE, OPPOSITES = (
-    {name: value for each in FEATURES for name, value in getattr(each, table, {}).items()}
-    for table in ("NEEDS", "BODIES", "MAKE", "OPPOSITES")
-)
-EVERY_ROUTE = {f"{route.method} {route.path}" for route in (*ROUTES, *PAGES)}
-PARAMETER = re.compile(r"\{(\w+)[^}]*\}")
-NOTHING = "0" * 32
 
 
 @pytest.fixture
 def keyed(keyed_server):
     return keyed_server
-
-
-def subject(name):
-    """The route's first path parameter."""
-    return next(iter(PARAMETER.findall(name)), None)
 
 
 def call(http, name, thing):

@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+from urllib.parse import urlencode
 
 import pytest
 
@@ -11,6 +12,7 @@ from seqgap.api import bodies, json_size
 from seqgap.api.compression import Gunzip
 from seqgap.errors import InvalidInput
 from tests.support.api import JSON, NEUTRAL, NORMAL, create, events, ok, problem
+from tests.support.routes import TAKING_JSON, new_path
 
 GZIP = JSON | {"Content-Encoding": "gzip"}
 
@@ -73,6 +75,20 @@ def test_a_gzipped_post_is_the_same_request(http):
     summaries = {"summaries": [{"stream": "b", "count": 2, "mean": NEUTRAL}]}
     after = ok(http.post(f"{path}/summaries", content=packed(summaries), headers=GZIP))
     assert after["observations"] == 3
+
+
+@pytest.mark.parametrize("name", TAKING_JSON)
+def test_every_route_reads_a_gzipped_body_as_it_does_a_plain_one(http, name):
+    url, body = new_path(http, name), {"unheard_of": 1}
+    plain = problem(http.post(url, json=body), 422)
+    assert problem(http.post(url, content=packed(body), headers=GZIP), 422) == plain
+
+
+def test_a_form_may_be_gzipped_too(http):
+    form = urlencode({"design": json.dumps(NORMAL | {"name": "packed"})}).encode()
+    headers = GZIP | {"Content-Type": "application/x-www-form-urlencoded"}
+    page = http.post("/new", content=gzip.compress(form), headers=headers, follow_redirects=True)
+    assert ok(http.get(f"/v1{page.url.path}"))["name"] == "packed"
 
 
 def test_bad_gzip_is_refused_and_the_limit_holds_after_decompression(http):

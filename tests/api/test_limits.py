@@ -10,6 +10,8 @@ import pytest
 
 from tests.support import api, needs
 from tests.support.api import JSON, NORMAL, create, ok, problem
+from tests.support.events import in_new_project
+from tests.support.routes import TAKING_JSON, new_path
 from tests.support.servers import Server
 
 BODY = 32 << 20
@@ -117,6 +119,15 @@ def test_a_flood_is_refused_briefly(capped, route, body):
     assert ok(capped.http.get(path))["version"] == 1
 
 
+@pytest.mark.slow
+def test_every_route_refuses_a_flood_of_fields_briefly(capped):
+    body = FLOODS["fields"][1]()
+    for name in TAKING_JSON:
+        refused = capped.http.post(new_path(capped.http, name), content=body, headers=JSON)
+        assert refused.status_code == 422 and len(refused.content) < 10_000, name
+
+
+@pytest.mark.slow
 def test_refused_bodies_do_not_stay_in_memory(capped):
     url = f"{create(capped.http)}/observations"
     body = json.dumps(api.events(*[("a", 1)] * 20_000, ("unknown", 1))).encode().ljust(BODY)
@@ -127,6 +138,21 @@ def test_refused_bodies_do_not_stay_in_memory(capped):
 def work_done(server):
     """Its processor time, which unlike the clock does not depend on what else is running."""
     return sum(map(int, Path(f"/proc/{server.process.pid}/stat").read_text().split()[13:15]))
+
+
+def beside_polls(server, post):
+    """What `post` gives. Meanwhile no poll may wait for a quarter of the server's work on it."""
+    other, start, waits = create(server.http), work_done(server), []
+    with ThreadPoolExecutor() as pool:
+        posting = pool.submit(post)
+        while not posting.done():
+            before = work_done(server)
+            ok(server.http.get(other))
+            waits.append(work_done(server) - before)
+            time.sleep(0.01)
+    answer = posting.result()
+    assert max(waits) < (work_done(server) - start) / 4
+    return answer
 
 
 @pytest.mark.slow
@@ -143,13 +169,16 @@ def test_polls_go_on_beside_the_largest_design_and_its_summaries(each_server):
             path = http.post("/v1/sessions", content=design, headers=JSON).headers["location"]
             return ok(http.post(f"{path}/summaries", content=totals, headers=JSON))
 
-    other, start, waits = create(server.http), work_done(server), []
-    with ThreadPoolExecutor() as pool:
-        posting = pool.submit(post)
-        while not posting.done():
-            before = work_done(server)
-            ok(server.http.get(other))
-            waits.append(work_done(server) - before)
-            time.sleep(0.01)
-    assert posting.result()["receipt"]["received"] == 200_000
-    assert max(waits) < (work_done(server) - start) / 4
+    assert beside_polls(server, post)["receipt"]["received"] == 200_000
+
+
+@pytest.mark.slow
+def test_polls_go_on_beside_the_most_raw_events(server):
+    order = {"event": "order", "time": "2026-03-02T09:14:07Z", "properties": {"note": "x" * 100}}
+    body = json.dumps({"events": [{"unit": j, "id": j, **order} for j in range(100_000)]})
+
+    def post():
+        with in_new_project(server) as http:
+            return ok(http.post("/v1/events", content=body, headers=JSON))
+
+    assert beside_polls(server, post)["stored"] == 100_000
