@@ -12,6 +12,7 @@ NEEDS = {
     f"POST {S}/hypotheses": "write",
     f"POST {S}/observations": "write",
     f"POST {S}/summaries": "write",
+    f"POST {S}/subjects": "write",
     f"POST {S}/close": "admin",
     f"POST {S}/archive": "admin",
     f"DELETE {S}": "admin",
@@ -24,6 +25,7 @@ BODIES = {
     f"POST {S}/hypotheses": {"hypotheses": [{"id": "late"}]},
     f"POST {S}/observations": api.events(("c", api.NEUTRAL)),
     f"POST {S}/summaries": {"summaries": [{"stream": "d", "count": 1, "mean": 0.5}]},
+    f"POST {S}/subjects": {"subjects": []},
 }
 
 

@@ -5,27 +5,38 @@ import pytest
 from seqgap.sessions.log.verify import verify
 from tests.support import api
 
-CASES = {
-    f"{name}-{number}": case
-    for name in ("core", "extended", "summaries")
-    for number, case in enumerate(api.cases(name), 1)
-}
+
+def cases(*names):
+    found = {f"{name}-{at}": case for name in names for at, case in enumerate(api.cases(name), 1)}
+    return pytest.mark.parametrize("case", found.values(), ids=found)
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_worked_case(http, case):
+@cases("core", "extended", "summaries")
+def test_worked_case_of_the_papers_procedures(http, case):
+    check(http, case)
+
+
+@cases("stepwise", "models")
+def test_worked_case_on_each_store(each_server, case):
+    check(each_server.http, case)
+
+
+def check(http, case):
     path = api.create(http, case["design"])
     for body in case["posts"]:
-        route = "summaries" if "summaries" in body else "observations"
-        status = api.ok(http.post(f"{path}/{route}", json=body))
+        status = api.post(http, path, body)
     if case.get("close"):
         status = api.ok(http.post(f"{path}/close"))
 
     for field, expected in case["status"].items():
         close = pytest.approx(expected, abs=1e-6) if field == "thresholds" else expected
         assert status[field] == close, field
-    llr = [each["llr"] for each in api.hypotheses(http, path)]
-    assert llr == pytest.approx(case["llr"], abs=1e-6)
+    results = api.hypotheses(http, path)
+    assert [each["llr"] for each in results] == pytest.approx(case["llr"], abs=1e-6)
+    if "evidence" in case:
+        expected = [pytest.approx(each, abs=1e-6) for each in case["evidence"]]
+        assert [each["evidence"] for each in results] == expected
+        assert [each["direction"] for each in results] == case["direction"]
     status.pop("receipt", None)
     assert api.ok(http.get(path)) == status
     assert verify(api.audit(http, path)).trailer["rejected"] == case["status"]["rejected"]

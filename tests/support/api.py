@@ -48,6 +48,15 @@ def observe(http, path, *pairs, key=None):
     return ok(http.post(f"{path}/observations", json=events(*pairs), headers=headers))
 
 
+def route(body):
+    """The route that takes this body of data."""
+    return next((name for name in ("summaries", "subjects") if name in body), "observations")
+
+
+def post(http, path, body, **options):
+    return ok(http.post(f"{path}/{route(body)}", json=body, **options))
+
+
 def hypotheses(http, path):
     return ok(http.get(f"{path}/hypotheses", params={"limit": 1000}))["items"]
 

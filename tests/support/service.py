@@ -5,7 +5,7 @@ import json
 from contextlib import asynccontextmanager
 
 from seqgap.access.keys import ANYONE
-from seqgap.api import observations
+from seqgap.api import observations, subjects
 from seqgap.design import parse_design
 from seqgap.engine.data import summaries
 from seqgap.engine.results import reports
@@ -28,9 +28,12 @@ class Service:
         if not body:
             return await self.sessions.close(session, call)
         if "summaries" in body:
-            rows, restate = body["summaries"], body.get("restate", False)
-            read = functools.partial(summaries.from_rows, rows=rows, restate=restate)
+            flags = {name: body.get(name, False) for name in ("restate", "final")}
+            read = functools.partial(summaries.from_rows, rows=body["summaries"], **flags)
             return await self.sessions.summarize(session, call, read, 0)
+        if "subjects" in body:
+            read = subjects.read(json.dumps(body).encode()).checked
+            return await self.sessions.cut(session, call, read, 0)
         read = functools.partial(observations.decode, json.dumps(body).encode())
         return await self.sessions.observe(session, call, read, 0)
 

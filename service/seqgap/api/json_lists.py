@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 PIECE_BYTES = 256 << 10
 NUMBER_RULE = "send a finite JSON number of at most 1e50 in size, without quotes"
+STREAM_RULE = "send the stream's name, as text"
 STRATUM_RULE = f"send an integer, or {NAME_RULE.removeprefix('use ')}"
 _BETWEEN_OBJECTS = re.compile(rb"\}\s*(,)\s*\{")
 _BETWEEN_VALUES = re.compile(rb"(,)")

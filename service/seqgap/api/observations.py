@@ -5,6 +5,7 @@ This needs no session, so it is done before the request waits for its turn.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -12,7 +13,7 @@ from msgspec import Raw, ValidationError
 
 from seqgap import limits
 from seqgap.api import json_lists
-from seqgap.api.json_lists import NUMBER_RULE, joined
+from seqgap.api.json_lists import NUMBER_RULE, STRATUM_RULE, STREAM_RULE, joined
 from seqgap.engine.arrays import Bools, Floats
 from seqgap.engine.data import batches
 from seqgap.engine.family import Family
@@ -20,7 +21,14 @@ from seqgap.errors import invalid
 from seqgap.schema import NAME_RULE
 from seqgap.sessions.log.packing import Observations
 
-_RULES = {"stream": "send the stream's name, as text", "value": NUMBER_RULE, "id": NAME_RULE}
+_RULES = {
+    "stream": STREAM_RULE,
+    "value": NUMBER_RULE,
+    "id": NAME_RULE,
+    "stratum": STRATUM_RULE,
+    "covariate": NUMBER_RULE,
+    "denominator": NUMBER_RULE,
+}
 _EXAMPLE = '{"events": [{"stream": "a", "value": 1}]} or {"by_stream": {"a": [1, 0]}}'
 
 
@@ -33,6 +41,9 @@ class _Event(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     stream: str
     value: float | bool
     id: str | None = None
+    stratum: str | int | None = None
+    covariate: float | None = None
+    denominator: float | None = None
 
 
 class _PlainEvent(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -59,9 +70,14 @@ class Events:
     values: Floats
     booleans: Bools | None = None
     ids: list[str | None] | None = None
+    strata: list[str | None] | None = None
+    covariates: Floats | None = None
+    denominators: Floats | None = None
 
     def checked(self, family: Family) -> Observations:
-        batch = batches.Batch(batches.stream_indices(family, self.streams, "events"), self.values)
+        streams = batches.stream_indices(family, self.streams, "events")
+        adjustments = self.strata, self.covariates, self.denominators
+        batch = batches.Batch(streams, self.values, False, *adjustments)
         batches.check(family, batch, self.booleans)
         return Observations(batch, self.ids)
 
@@ -111,8 +127,13 @@ def _events(raw: bytes) -> Events:
     numbers: list[Floats] = []
     booleans: list[Bools] = []
     ids: list[str | None] = []
-    any_boolean, any_id = _may_hold_booleans(raw), _may_hold(raw, b'"id"')
-    known: dict[str, str | None] = {}
+    strata: list[str | None] = []
+    auxiliary: dict[str, list[Floats]] = {
+        name: [] for name in ("covariate", "denominator") if _may_hold(raw, name)
+    }
+    any_boolean = _may_hold_booleans(raw)
+    any_id, any_stratum = _may_hold(raw, "id"), _may_hold(raw, "stratum")
+    known: dict[str | int | None, str | None] = {}
     for events in json_lists.pieces(raw, _EVENTS, ("events",), _RULES):
         names, values = [each.stream for each in events], [each.value for each in events]
         streams += json_lists.shared(names, known) if streams else names
@@ -123,12 +144,25 @@ def _events(raw: bytes) -> Events:
             booleans.append(_booleans(values))
         if any_id:
             ids += [each.id for each in events]
+        if any_stratum:
+            strata += json_lists.shared([each.stratum for each in events], known)
+        for name, parts in auxiliary.items():
+            parts.append(np.array(list(map(attrgetter(name), events)), np.float64))
     return Events(
         streams,
         joined(numbers),
         joined(booleans) if any_boolean else None,
         json_lists.checked_names(ids, "events", "id"),
+        json_lists.checked_names(strata, "events", "stratum"),
+        _if_any(auxiliary.get("covariate")),
+        _if_any(auxiliary.get("denominator")),
     )
+
+
+def _if_any(parts: list[Floats] | None) -> Floats | None:
+    """A column with NaN where an event lacks the field, or None if all do."""
+    column: Floats = joined(parts or [np.empty(0)])
+    return None if np.isnan(column).all() else column
 
 
 def _by_stream(raw: bytes) -> ByStream:
@@ -155,9 +189,9 @@ def _by_stream(raw: bytes) -> ByStream:
     return ByStream(streams, joined(booleans) if booleans else None)
 
 
-def _may_hold(raw: bytes, field: bytes) -> bool:
+def _may_hold(raw: bytes, field: str) -> bool:
     """A field's name can also be written with escapes."""
-    return field in raw or b"\\" in raw
+    return f'"{field}"'.encode() in raw or b"\\" in raw
 
 
 def _may_hold_booleans(raw: bytes) -> bool:

@@ -9,9 +9,17 @@ from seqgap.api.inputs import example
 from seqgap.storage.deleted import Tombstone
 
 StatusName = Literal["draft", "running", "stopped", "inconclusive"]
-Verdict = Literal["undecided", "rejected", "accepted"]
 Reason = Literal[
-    "gap", "intersection", "lower_gap", "upper_gap", "all_decided", "max_observations", "closed"
+    "gap",
+    "intersection",
+    "lower_gap",
+    "upper_gap",
+    "all_decided",
+    "final_analysis",
+    "max_observations",
+    "max_looks",
+    "deadline",
+    "closed",
 ]
 
 _BLINDED = "Null for a blinded key."
@@ -31,9 +39,12 @@ _STATUS = {
     "accepted": [],
     "observations": 2,
     "rounds": None,
+    "looks": None,
     "max_observations": None,
+    "max_looks": None,
     "thresholds": {"a": 1.9, "b": 4.38, "c": None, "d": None},
     "guarantee": {"kind": "asymptotic", "error_rate": "fwer", "type_1": 0.05, "type_2": 0.2},
+    "progress": None,
     "experiment": None,
     "warnings": [],
     "created_at": "2026-03-02T09:30:00.000000Z",
@@ -68,13 +79,25 @@ class SessionWarning(BaseModel):
     message: str
 
 
+class Progress(BaseModel):
+    """One endpoint of a trial, pooled over its arms. Hypotheses that share a stream are one."""
+
+    hypotheses: list[str]
+    observations: int = Field(description="Events, for a survival model.")
+    planned: int = Field(description="The observations planned for the final analysis.")
+    analyses: int = Field(description="How many it has had.")
+    final: bool = Field(description="Whether it has had its final analysis.")
+
+
 class Status(BaseModel):
     model_config = example(_STATUS)
 
     id: str
     name: str | None
     version: int = Field(description="Grows with every change to the design, data or status.")
-    status: StatusName
+    status: StatusName = Field(
+        description="For a blinded key, a group-sequential trial always ends as `stopped`."
+    )
     decision: Literal["continue", "stop"]
     reason: Reason | None = Field(description=f"Why it ended. {_BLINDED}")
     counts: Counts | None = Field(description=_BLINDED)
@@ -82,9 +105,12 @@ class Status(BaseModel):
     accepted: list[str] | None = Field(description=_LISTED)
     observations: int = Field(description="Used so far, up to the stop.")
     rounds: int | None = Field(description="Null unless sampling is lockstep.")
+    looks: int | None = Field(description="Counted towards `max_looks`, and null without it.")
     max_observations: int | None
+    max_looks: int | None
     thresholds: Thresholds
     guarantee: Guarantee | None = Field(description="Null for a draft.")
+    progress: list[Progress] | None = Field(description="Null unless the test is group-sequential.")
     experiment: str | None = Field(description="The key of the experiment that owns the session.")
     warnings: list[SessionWarning]
     created_at: datetime
@@ -94,7 +120,9 @@ class Status(BaseModel):
 class Receipt(BaseModel):
     received: int
     used: int = Field(description="This request's values that have entered the evidence.")
-    duplicates: int = Field(description="Events with a known id, or summaries that repeat.")
+    duplicates: int = Field(
+        description="Events with a known id, or summaries and subjects that repeat."
+    )
 
 
 class Recorded(Status):
@@ -131,69 +159,6 @@ def deleted(tombstone: Tombstone) -> dict[str, Any]:
 class SessionPage(BaseModel):
     items: list[Status]
     next: str | None = Field(description="The `cursor` of the next page.")
-
-
-class Interval(BaseModel):
-    """Anytime-valid, and simultaneous over the session at level 1−α. Null is unbounded."""
-
-    lower: float | None
-    upper: float | None
-
-
-class HypothesisResult(BaseModel):
-    model_config = example(
-        {
-            "id": "one-click",
-            "weight": 3.0,
-            "llr": 3.4,
-            "weighted_llr": 4.5,
-            "observations": 21000,
-            "verdict": "rejected",
-            "decided_at": 31500,
-            "estimate": 1.12,
-            "interval": {"lower": 1.0, "upper": 1.3},
-            "held": None,
-        }
-    )
-
-    id: str
-    weight: float
-    llr: float
-    weighted_llr: float
-    observations: int
-    verdict: Verdict
-    decided_at: int | None = Field(description="The session's observation count at the verdict.")
-    estimate: float | None = Field(description="On the model's scale.")
-    interval: Interval
-    held: str | None = Field(description="Why the evidence is held at 0, if it is.")
-
-
-class HypothesisPage(BaseModel):
-    items: list[HypothesisResult]
-    next: str | None = Field(description="The `cursor` of the next page.")
-
-
-class Series(BaseModel):
-    id: str
-    verdict: Verdict
-    decided_at: int | None
-    observations: list[int]
-    weighted_llr: list[float]
-
-
-class GapSeries(BaseModel):
-    """The gap in weighted evidence below `rank`, which the rule compares with `threshold`."""
-
-    threshold: Literal["c", "d"]
-    rank: int
-    observations: list[int]
-    gap: list[float]
-
-
-class History(BaseModel):
-    series: list[Series]
-    gaps: list[GapSeries]
-    thresholds: Thresholds
 
 
 class Health(BaseModel):

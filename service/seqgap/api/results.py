@@ -9,7 +9,7 @@ from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from seqgap import limits
-from seqgap.api import replies
+from seqgap.api import result_replies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.api.sessions import SESSION, Cursor, Limit, session_id
@@ -23,10 +23,12 @@ routes = Routes("results")
 _JSON_LINES = "application/x-ndjson"
 
 
-@routes.get(f"{SESSION}/hypotheses", "results", response_model=replies.HypothesisPage, errors=[422])
+@routes.get(
+    f"{SESSION}/hypotheses", "results", response_model=result_replies.HypothesisPage, errors=[422]
+)
 async def list_hypotheses(
     request: Request,
-    verdict: replies.Verdict | None = None,
+    verdict: result_replies.Verdict | None = None,
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Response:
@@ -49,7 +51,7 @@ def _page(engine: Engine, verdict: str | None, start: int, most: int) -> dict[st
     return {"items": reports.hypotheses(engine, chosen[:most]), "next": following}
 
 
-@routes.get(f"{SESSION}/history", "results", response_model=replies.History, errors=[422])
+@routes.get(f"{SESSION}/history", "results", response_model=result_replies.History, errors=[422])
 async def get_history(
     request: Request,
     hypothesis: Annotated[

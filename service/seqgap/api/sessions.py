@@ -2,18 +2,22 @@
 
 import asyncio
 import functools
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Query, Request, Response
 
 from seqgap import limits
-from seqgap.api import bodies, inputs, json_lists, observations, polling, replies
+from seqgap.api import bodies, inputs, json_lists, observations, polling, replies, subjects
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes, reply
 from seqgap.design import Design, parse_design
-from seqgap.engine.data.summaries import from_rows
+from seqgap.engine.data.summaries import columns_of, from_columns
 from seqgap.schema import NAME_PATTERN, parse
+from seqgap.sessions.changes import ReadSummaries
 from seqgap.storage.sessions import Filter
+
+T = TypeVar("T")
 
 routes = Routes("sessions")
 
@@ -110,12 +114,15 @@ async def register_hypotheses(request: Request) -> Response:
 async def post_observations(request: Request) -> Response:
     """Answered once the data are durable. A request is recorded whole or not at all."""
     body = await bodies.read_json_bytes(request)
-    if len(body) <= json_lists.PIECE_BYTES:
-        read = observations.read(body).checked
-    else:
-        read = (await bodies.in_turn(lambda: observations.read(body))).checked
+    read = (await _decoded(body, observations.read)).checked
     sessions = sessions_of(request)
     return reply(await sessions.observe(session_id(request), call_of(request), read, len(body)))
+
+
+async def _decoded(body: bytes, read: Callable[[bytes], T]) -> T:
+    if len(body) <= json_lists.PIECE_BYTES:
+        return read(body)
+    return await bodies.in_turn(lambda: read(body))
 
 
 @routes.post(
@@ -127,11 +134,30 @@ async def post_observations(request: Request) -> Response:
 )
 async def post_summaries(request: Request) -> Response:
     """Cumulative totals, with one look after them all."""
-    body = await bodies.read_document(request, functools.partial(parse, inputs.Summaries))
-    rows = [vars(each) for each in body.summaries]
-    read = functools.partial(from_rows, rows=rows, restate=body.restate)
+    read = await bodies.read_document(request, _summaries)
     sessions, size = sessions_of(request), request.scope["seqgap.body_bytes"]
     return reply(await sessions.summarize(session_id(request), call_of(request), read, size))
+
+
+def _summaries(document: Any) -> ReadSummaries:
+    body = parse(inputs.Summaries, document)
+    columns = columns_of([each.row() for each in body.summaries])
+    return functools.partial(from_columns, columns=columns, restate=body.restate, final=body.final)
+
+
+@routes.post(
+    f"{SESSION}/subjects",
+    "write",
+    body=inputs.Subjects,
+    errors=[409],
+    response_model=replies.Recorded,
+)
+async def post_subjects(request: Request) -> Response:
+    """A data cut for survival models. It replaces each named stream's table, and is one look."""
+    body = await bodies.read_json_bytes(request)
+    read = (await _decoded(body, subjects.read)).checked
+    sessions = sessions_of(request)
+    return reply(await sessions.cut(session_id(request), call_of(request), read, len(body)))
 
 
 @routes.post(f"{SESSION}/close", "admin", response_model=replies.Status)

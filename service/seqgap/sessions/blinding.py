@@ -14,9 +14,12 @@ _REVEALING = ("reason", "counts", "rejected", "accepted")
 _NEUTRAL = (
     "observations",
     "rounds",
+    "looks",
     "max_observations",
+    "max_looks",
     "thresholds",
     "guarantee",
+    "progress",
 )
 
 
@@ -26,7 +29,7 @@ def status(row: Row, caller: Caller) -> dict[str, Any]:
         "id": row.id,
         "name": row.name,
         "version": row.version,
-        "status": row.status,
+        "status": row.blinded_status if blinded else row.status,
         "decision": report["decision"],
     }
     for name in _REVEALING:

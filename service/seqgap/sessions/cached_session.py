@@ -119,9 +119,9 @@ class CachedSession:
 
     @property
     def size(self) -> int:
-        """Roughly the memory that it takes, in bytes."""
+        """Roughly its bytes in memory. A metric shows this, so no result may move it."""
         hypotheses = len(self.state.design.hypotheses)
-        return _BYTES_PER_SESSION + _BYTES_PER_HYPOTHESIS * hypotheses + self._snapshot_bytes
+        return _BYTES_PER_SESSION + _BYTES_PER_HYPOTHESIS * hypotheses + self.state.engine_bytes
 
 
 def next_page(sql: Sql, session: str, after: int, until: int) -> list[Entry]:

@@ -1,20 +1,21 @@
 """What each request does to a session in its turn. A refusal comes before any change."""
 
 import itertools
-from collections.abc import Callable
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from seqgap import clock
 from seqgap.design import Hypothesis
 from seqgap.engine.arrays import Bools, Ints
 from seqgap.engine.data.batches import Batch
-from seqgap.engine.data.lockstep import Queue
-from seqgap.engine.data.summaries import Summaries
+from seqgap.engine.data.subjects import Subjects
+from seqgap.engine.data.summaries import Summaries, from_rows
 from seqgap.engine.family import Family
-from seqgap.errors import Conflict, invalid, some
+from seqgap.engine.look import Look
+from seqgap.errors import Conflict, invalid
 from seqgap.sessions.log import designs, entries
-from seqgap.sessions.log.entries import ObservationsEntry, SummariesEntry
+from seqgap.sessions.log.entries import ObservationsEntry, StepEntry, SubjectsEntry, SummariesEntry
+from seqgap.sessions.log.formats import Table
 from seqgap.sessions.log.packing import Observations, digest
 from seqgap.sessions.transaction import Call, SessionTransaction
 from seqgap.storage import deleted
@@ -23,12 +24,16 @@ from seqgap.storage.idempotency import Receipt
 
 # The most (value, hypothesis that reads it) pairs in one request.
 MOST_READINGS = 200_000_000
-# The most values that may wait for their lockstep round.
-MOST_QUEUED = 10_000_000
+_ADVICE = {
+    "observations": "split it into requests of at most {:,} values, or post summaries",
+    "summaries": "split it into requests of at most {:,} summaries",
+    "subjects": "post at most {:,} subjects at once, or compare fewer arms with one control",
+}
 
 # A decoded body is checked against the session's streams, which are known only in its turn.
 ReadObservations = Callable[[Family], Observations]
 ReadSummaries = Callable[[Family], Summaries]
+ReadSubjects = Callable[[Family], Subjects]
 
 
 def register(session: SessionTransaction, call: Call, hypotheses: list[Hypothesis]) -> Receipt:
@@ -49,7 +54,7 @@ def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> 
     fingerprint = _fingerprint(call, "by_stream" if by_stream else "events", content)
     if first := session.repeat_of(call, fingerprint):
         return first
-    _check_readings(family, entry.batch.streams)
+    _check_readings(family, entry.batch.streams, entry.kind)
     any_ids, new_ids, used = bool(entry.ids), list[str](), 0
     if entry.ids:
         keep, new_ids = session.event_ids.sift(entry.batch.streams, entry.ids)
@@ -58,8 +63,6 @@ def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> 
             data = entry.pack(state)
     count, running = len(entry.batch.streams), not state.ended
     duplicates = received - count
-    if running and state.engine.queue is not None:
-        _check_queue(family, state.engine.queue, entry.batch.streams)
     if count:
         facts = state.facts(entry.apply(state.engine, None))
         fields, used = entry.fields() | facts, facts["used"]
@@ -80,7 +83,7 @@ def _in_stream_order(batch: Batch) -> ObservationsEntry:
     return ObservationsEntry(Batch(batch.streams[order], batch.values[order]))
 
 
-def _check_readings(family: Family, streams: Ints) -> None:
+def _check_readings(family: Family, streams: Ints, kind: str) -> None:
     if len(streams) * family.size <= MOST_READINGS:
         return
     degrees = family.readers.degree[streams]
@@ -88,47 +91,84 @@ def _check_readings(family: Family, streams: Ints) -> None:
         raise invalid(
             "",
             f"each value counts once for every hypothesis that reads its stream, which makes "
-            f"{readings:,} here, and a request may make {MOST_READINGS:,}; split it into requests "
-            f"of at most {MOST_READINGS // int(degrees.max()):,} values, or post summaries",
+            f"{readings:,} here, and a request may make {MOST_READINGS:,}; "
+            + _ADVICE[kind].format(MOST_READINGS // int(degrees.max())),
             "too_much_work",
         )
 
 
-def _check_queue(family: Family, queue: Queue, streams: Ints) -> None:
-    """A request that shortens the queue is always taken, or a full one could never drain."""
-    before = queue.lengths[queue.active]
-    if (waiting := int(before.sum())) + len(streams) <= MOST_QUEUED:
-        return
-    after = before + np.bincount(streams, minlength=len(queue.lengths))[queue.active]
-    if (after - after.min()).sum() > max(MOST_QUEUED, waiting):
-        behind = [family.streams[each] for each in queue.active[after == after.min()].tolist()]
-        raise Conflict(
-            "queue_full",
-            f"at most {MOST_QUEUED:,} values may wait for their lockstep round; post the values "
-            f"of {some(behind)} first, or use sampling 'as_arrived'",
-        )
-
-
 def _kept(entry: ObservationsEntry, keep: Bools) -> ObservationsEntry:
-    batch, ids = entry.batch, list(itertools.compress(entry.ids or (), keep))
-    kept = batch._replace(streams=batch.streams[keep], values=batch.values[keep])
-    return ObservationsEntry(kept, ids if any(ids) else None)
+    streams, columns = entry.table()
+    kept = {
+        name: list(itertools.compress(column, keep)) if isinstance(column, list) else column[keep]
+        for name, column in columns.items()
+    }
+    return ObservationsEntry.of(entry.fields(), Table(streams[keep], kept))
 
 
 def summarize(session: SessionTransaction, call: Call, read: ReadSummaries) -> Receipt:
-    state = session.state
-    summaries = read(state.engine.family)
-    entry = SummariesEntry(summaries)
-    count, data = len(summaries.streams), entry.pack(state)
-    fingerprint = _fingerprint(call, "restatement" if summaries.restate else "summaries", data)
+    summaries = read(session.state.engine.family)
+    request = "restatement" if summaries.restate else "summaries"
+    return _look_once(session, call, SummariesEntry(summaries), summaries, request)
+
+
+def cut(session: SessionTransaction, call: Call, read: ReadSubjects) -> Receipt:
+    subjects = read(session.state.engine.family)
+    request = "restated_subjects" if subjects.restate else "subjects"
+    return _look_once(session, call, SubjectsEntry(subjects), subjects, request)
+
+
+def _look_once(
+    session: SessionTransaction,
+    call: Call,
+    entry: entries.DataEntry,
+    rows: Summaries | Subjects,
+    request: str,
+) -> Receipt:
+    """Record cumulative data. `request` tells their fingerprint from that of other requests."""
+    state, count = session.state, len(rows.streams)
+    if rows.final:
+        _check_final(session, call, count)
+    data = entry.pack(state)
+    fingerprint = _fingerprint(call, f"final_{request}" if rows.final else request, data)
     if first := session.repeat_of(call, fingerprint):
         return first
-    receipt = Receipt()
-    if count:
-        facts = state.facts(entry.apply(state.engine, None))
-        session.append(call, entry.fields() | facts, data, changed=facts["used"] > 0)
-        receipt = Receipt(count, facts["used"], facts.get("unchanged", 0))
+    if not count:
+        return session.answer(call, fingerprint, Receipt())
+    _check_readings(state.engine.family, rows.streams, entry.kind)
+    running = not state.ended
+    facts = state.facts(entry.apply(state.engine, None))
+    changed = running and (facts["used"] > 0 or rows.final)
+    session.append(call, entry.fields() | facts, data, changed)
+    receipt = Receipt(count, facts["used"], facts.get("unchanged", 0))
     return session.answer(call, fingerprint, receipt)
+
+
+def _check_final(session: SessionTransaction, call: Call, rows: int) -> None:
+    call.caller.require("admin")
+    if session.state.design.procedure.type != "group_sequential":
+        raise invalid("/final", "only a group_sequential session has a final analysis; remove it")
+    if not rows:
+        raise invalid(
+            "/final",
+            "ends the hypotheses whose streams the request names, and this one names none; send "
+            "their latest data again with it",
+        )
+
+
+def step(
+    session: SessionTransaction,
+    call: Call,
+    summaries: Sequence[Mapping[str, Any]],
+    look: Look,
+    horizon: str,
+) -> None:
+    """One step of the experiment that owns the session, which must be running."""
+    state = session.state
+    entry = StepEntry(from_rows(state.engine.family, summaries), look, horizon)
+    data = entry.pack(state)
+    facts = state.facts(entry.apply(state.engine, None))
+    session.append(call, entry.fields() | facts, data, changed=True)
 
 
 def close(session: SessionTransaction, call: Call) -> Receipt:

@@ -43,6 +43,7 @@ class NewSession:
             seq=1,
             head=digest(self._first.header),
             experiment=experiment,
+            is_trial=design.procedure.type == "group_sequential",
             **stored_report(self.state),
         )
 

@@ -101,6 +101,10 @@ class SessionService:
     ) -> Status:
         return await self._record(session, call, lambda s: changes.summarize(s, call, read), size)
 
+    async def cut(self, session: str, call: Call, read: changes.ReadSubjects, size: int) -> Status:
+        """Record a data cut of survival streams."""
+        return await self._record(session, call, lambda s: changes.cut(s, call, read), size)
+
     async def close(self, session: str, call: Call) -> Status:
         return await self._change(session, call, lambda s: changes.close(s, call))
 
@@ -191,7 +195,7 @@ class SessionService:
         self, call: Call, wanted: Filter, cursor: str | None, most: int
     ) -> tuple[list[Status], str | None]:
         """A page of statuses, and the next page's cursor."""
-        before = None
+        before, wanted = None, wanted._replace(blinded=call.caller.blinded)
         if cursor is not None:
             if not (match := _CURSOR.fullmatch(cursor)):
                 raise invalid("/query/cursor", "use the `next` of an earlier page")

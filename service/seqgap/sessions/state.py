@@ -10,6 +10,7 @@ from seqgap.engine.verdicts import Outcome
 from seqgap.errors import Conflict, InvalidInput
 from seqgap.sessions.log.facts import Facts, facts_of, outcome_of
 from seqgap.sessions.log.formats import Codec
+from seqgap.sessions.trial_progress import trial_progress
 
 
 class SessionState:
@@ -42,6 +43,10 @@ class SessionState:
                 detail = f"the session's design cannot start: {error.detail}"
                 raise InvalidInput(error.code, detail, error.faults) from None
         return self._engine
+
+    @property
+    def engine_bytes(self) -> int:
+        return 0 if self._engine is None else self._engine.nbytes
 
     @property
     def ended(self) -> bool:
@@ -87,6 +92,7 @@ class SessionState:
         design = self.design
         if not self.draft:
             report = reports.status(self.engine, longest, marked=True)
+            report["progress"] = trial_progress(self.engine)
         else:
             report = {
                 "status": "inconclusive" if self.fixed else "draft",
@@ -101,15 +107,22 @@ class SessionState:
                 "guarantee": None,
                 "warnings": [],
             }
-        report["max_observations"] = design.max_observations
+        report["max_observations"], report["max_looks"] = design.max_observations, design.max_looks
+        report.setdefault("looks", 0 if design.max_looks else None)
         return report
 
     def frozen(self) -> Engine | None:
         """The evidence as it stands, safe to read from any thread. None without hypotheses."""
         if not self.draft:
             return self.engine.frozen()
-        if not self.design.hypotheses:
+        design = self.design
+        if not any(each.weight for each in design.hypotheses):
             return None
-        # A draft's procedure may not fit its hypotheses yet, and with no data any will do.
-        lenient = {"procedure": GapIntersection(), "shares": None}
-        return Engine(self.design.model_copy(update=lenient))
+        # A draft's procedure may not fit its hypotheses yet. With no data, these parts are idle.
+        lenient: dict[str, Any] = {"shares": None}
+        if design.procedure.type == "group_sequential":
+            unlinked = [each.model_copy(update={"passes_to": {}}) for each in design.hypotheses]
+            lenient["hypotheses"] = unlinked
+        elif design.procedure.type != "stepwise":
+            lenient["procedure"] = GapIntersection()
+        return Engine(design.model_copy(update=lenient))

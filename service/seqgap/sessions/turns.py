@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from seqgap.errors import Conflict, InvalidInput, NotFound, Unavailable
+from seqgap.errors import Conflict, Forbidden, InvalidInput, NotFound, Unavailable
 from seqgap.sessions import idempotency
 from seqgap.sessions.cache import Cache
 from seqgap.sessions.cached_session import Overtaken
@@ -163,7 +163,7 @@ class Turn:
         changes = session.changes
         try:
             job.result = job.work(session)
-        except (InvalidInput, Conflict, NotFound) as refusal:
+        except (InvalidInput, Conflict, NotFound, Forbidden) as refusal:
             if session.changes != changes:
                 raise
             # Its frames would keep the decoded body alive.

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, literal, or_, select, tuple_, update
+from sqlalchemy import bindparam, case, literal, or_, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from seqgap.storage.sql import Sql, among
@@ -15,6 +15,7 @@ class Row(NamedTuple):
     `revision` counts the writes to it, so that a replica can tell if another came first. Until
     `leased_until`, in Unix seconds, one replica has asked the others to keep off. `id_tally`
     counts the event ids that it was sent. `experiment` is the key of its owner, if it has one.
+    `is_trial` marks the group-sequential procedure.
     """
 
     id: str
@@ -31,21 +32,32 @@ class Row(NamedTuple):
     leased_until: float | None = None
     id_tally: bytes | None = None
     experiment: str | None = None
+    is_trial: bool = False
+
+    @property
+    def blinded_status(self) -> str:
+        """A trial accepts nothing, so telling its two endings apart would tell its verdicts."""
+        return "stopped" if self.is_trial and self.status == "inconclusive" else self.status
 
 
 class Filter(NamedTuple):
-    """Which sessions to list. `standalone` leaves out those that an experiment owns."""
+    """Which sessions to list. `standalone` leaves out those that an experiment owns.
+
+    With `blinded`, `status` is compared with `Row.blinded_status`.
+    """
 
     status: str | None = None
     archived: bool = False
     search: str | None = None
     standalone: bool = False
+    blinded: bool = False
 
 
 _c = sessions.c
-_FIXED = ("id", "project", "name", "created_at", "experiment")
+_FIXED = ("id", "project", "name", "created_at", "experiment", "is_trial")
 _CHANGING = [name for name in Row._fields if name not in _FIXED]
 _ROWS = select(*(_c[name] for name in Row._fields))
+_BLINDED_STATUS = case((_c.is_trial & (_c.status == "inconclusive"), "stopped"), else_=_c.status)
 _FIND = _ROWS.where(_c.id == bindparam("id"))
 _STANDING = select(_c.id, _c.revision, _c.head).where(among(_c.id, bindparam("ids")))
 # A row that someone else holds must not keep the others in its commit waiting.
@@ -107,7 +119,7 @@ def newest(
     if project is not None:
         query = query.where(_c.project == project)
     if wanted.status is not None:
-        query = query.where(_c.status == wanted.status)
+        query = query.where((_BLINDED_STATUS if wanted.blinded else _c.status) == wanted.status)
     if wanted.standalone:
         query = query.where(_c.experiment.is_(None))
     if wanted.search:

@@ -16,6 +16,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData()
@@ -43,6 +44,7 @@ sessions = Table(
     Column("leased_until", Double),
     Column("id_tally", LargeBinary),
     Column("experiment", Text),
+    Column("is_trial", Boolean, nullable=False, server_default=false()),
     UniqueConstraint("project", "creation_key", name="sessions_creation_key"),
     Index("sessions_newest", "created_at", "id"),
     Index("sessions_newest_in_project", "project", "created_at", "id"),

@@ -5,7 +5,7 @@ Every entry after the first is one of these. The first holds the design, and cho
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -14,8 +14,10 @@ import numpy as np
 from seqgap.design import Hypothesis, parse_design
 from seqgap.engine.arrays import Floats
 from seqgap.engine.data.batches import Batch
-from seqgap.engine.data.summaries import FIGURES, Summaries
+from seqgap.engine.data.subjects import Subjects
+from seqgap.engine.data.summaries import AUXILIARY_FIGURES, FIGURES, Summaries
 from seqgap.engine.engine import Engine, Step
+from seqgap.engine.look import Allowed, Look
 from seqgap.engine.verdicts import Outcome
 from seqgap.errors import InvalidInput
 from seqgap.schema import parse
@@ -26,6 +28,17 @@ from seqgap.sessions.log.packing import canonical
 from seqgap.sessions.state import SessionState
 
 Header = dict[str, Any]
+
+_COVARIATE, _DENOMINATOR = (
+    tuple(f"{field}.{name}" for name in AUXILIARY_FIGURES) for field in ("covariate", "denominator")
+)
+_ALLOWED = {
+    Allowed.ANY: "any",
+    Allowed.ACCEPT: "accept",
+    Allowed.REJECT_BELOW: "reject_below",
+    Allowed.REJECT_ABOVE: "reject_above",
+}
+_ALLOWED_CODES = {name: code for code, name in _ALLOWED.items()}
 
 
 def opened(header: Header, data: bytes) -> SessionState:
@@ -152,22 +165,27 @@ class ObservationsEntry(DataEntry):
     ids: list[str | None] | None = None
 
     kind = "observations"
-    columns = ("values", "ids")
+    columns = ("values", "ids", "strata", "covariates", "denominators")
 
     def fields(self) -> Header:
         batch = self.batch
         return {"kind": self.kind, "count": len(batch.streams), "by_stream": batch.by_stream}
 
     def table(self) -> Table:
-        columns: dict[str, Any] = {"values": self.batch.values}
-        if self.ids:
-            columns["ids"] = self.ids
-        return Table(self.batch.streams, columns)
+        batch = self.batch
+        columns: dict[str, Any] = {"values": batch.values}
+        if self.ids or batch.strata:
+            columns |= _lists(ids=self.ids, strata=batch.strata)
+        if batch.covariates is not None or batch.denominators is not None:
+            columns |= _given({"covariates": batch.covariates, "denominators": batch.denominators})
+        return Table(batch.streams, columns)
 
     @classmethod
     def of(cls, header: Header, table: Table) -> Self:
         streams, columns = table
-        return cls(Batch(streams, columns["values"], header["by_stream"]), columns.get("ids"))
+        adjustments = map(columns.get, ("strata", "covariates", "denominators"))
+        batch = Batch(streams, columns["values"], header["by_stream"], *adjustments)
+        return cls(batch, columns.get("ids"))
 
     def apply(self, engine: Engine, recorded: Outcome | None) -> Step:
         return engine.observe(self.batch, recorded)
@@ -178,41 +196,129 @@ class SummariesEntry(DataEntry):
     summaries: Summaries
 
     kind = "summaries"
-    columns = FIGURES
+    columns = (*FIGURES, "stratum", *_COVARIATE, *_DENOMINATOR)
     by_rows = True
 
     def fields(self) -> Header:
-        summaries = self.summaries
-        return {"kind": self.kind, "count": len(summaries.streams), "restate": summaries.restate}
+        return _cumulative_fields(self.kind, self.summaries)
 
     def table(self) -> Table:
-        summaries = self.summaries
-        return Table(summaries.streams, _given(dict(zip(FIGURES, summaries.figures, strict=True))))
+        return _table_of(self.summaries)
 
     @classmethod
     def of(cls, header: Header, table: Table) -> Self:
-        streams, columns = table
-        absent = np.full(len(streams), np.nan)
-        figures = np.array([columns.get(name, absent) for name in FIGURES])
-        return cls(Summaries(streams, figures, header["restate"]))
+        return cls(_summaries_of(table, header["restate"], header.get("final", False)))
 
     def apply(self, engine: Engine, recorded: Outcome | None) -> Step:
         return engine.summarize(self.summaries, recorded)
 
 
-def _given(columns: dict[str, Floats]) -> dict[str, Any]:
+@dataclass(slots=True)
+class StepEntry(DataEntry):
+    """An experiment's step: the summaries that it changed, and what its look may decide."""
+
+    summaries: Summaries
+    look: Look
+    horizon: str
+
+    kind = "step"
+    columns = SummariesEntry.columns
+    by_rows = True
+
+    def fields(self) -> Header:
+        fields = {"kind": self.kind, "count": len(self.summaries.streams), "horizon": self.horizon}
+        fields["deadline"] = self.look.deadline
+        if self.look.allowed is not None:
+            fields["allowed"] = [_ALLOWED[each] for each in self.look.allowed.tolist()]
+        return fields
+
+    def table(self) -> Table:
+        return _table_of(self.summaries)
+
+    @classmethod
+    def of(cls, header: Header, table: Table) -> Self:
+        allowed = None
+        if "allowed" in header:
+            if unknown := set(header["allowed"]) - _ALLOWED_CODES.keys():
+                raise FromNewerRelease(f"a step that allows {min(unknown)!r}")
+            allowed = np.array([_ALLOWED_CODES[each] for each in header["allowed"]], np.int8)
+        look = Look(header["deadline"], allowed)
+        return cls(_summaries_of(table, restate=False, final=False), look, header["horizon"])
+
+    def apply(self, engine: Engine, recorded: Outcome | None) -> Step:
+        return engine.step(self.summaries, self.look, recorded)
+
+
+@dataclass(slots=True)
+class SubjectsEntry(DataEntry):
+    subjects: Subjects
+
+    kind = "subjects"
+    columns = ("times", "events", "strata", "ids")
+
+    def fields(self) -> Header:
+        return _cumulative_fields(self.kind, self.subjects)
+
+    def table(self) -> Table:
+        cut = self.subjects
+        numbers = {"times": cut.times, "events": cut.events.astype(np.float64)}
+        return Table(cut.streams, numbers | _lists(strata=cut.strata, ids=cut.ids))
+
+    @classmethod
+    def of(cls, header: Header, table: Table) -> Self:
+        streams, columns = table
+        names = columns.get("strata"), columns.get("ids")
+        flags = header["restate"], header.get("final", False)
+        return cls(Subjects(streams, columns["times"], columns["events"] == 1, *names, *flags))
+
+    def apply(self, engine: Engine, recorded: Outcome | None) -> Step:
+        return engine.cut(self.subjects, recorded)
+
+
+def _cumulative_fields(kind: str, data: Summaries | Subjects) -> Header:
+    fields = {"kind": kind, "count": len(data.streams), "restate": data.restate}
+    return fields | {"final": True} if data.final else fields
+
+
+def _table_of(summaries: Summaries) -> Table:
+    numbers: dict[str, Floats | None] = dict(zip(FIGURES, summaries.figures, strict=True))
+    for names, rows in (_COVARIATE, summaries.covariate), (_DENOMINATOR, summaries.denominator):
+        if rows is not None:
+            numbers.update(zip(names, rows, strict=True))
+    return Table(summaries.streams, _given(numbers) | _lists(stratum=summaries.strata))
+
+
+def _summaries_of(table: Table, restate: bool, final: bool) -> Summaries:
+    streams, columns = table
+    absent = np.full(len(streams), np.nan)
+
+    def rows(names: Sequence[str]) -> Floats:
+        return np.array([columns.get(name, absent) for name in names])
+
+    covariate, denominator = (
+        None if columns.keys().isdisjoint(names) else rows(names)
+        for names in (_COVARIATE, _DENOMINATOR)
+    )
+    strata = columns.get("stratum")
+    return Summaries(streams, rows(FIGURES), restate, strata, covariate, denominator, final)
+
+
+def _given(columns: Mapping[str, Floats | None]) -> dict[str, Any]:
     """The columns that any row has. NaN has many bit patterns, and is stored as one of them."""
     return {
         name: np.where(missing, np.nan, column)
         for name, column in columns.items()
-        if not (missing := np.isnan(column)).all()
+        if column is not None and not (missing := np.isnan(column)).all()
     }
 
 
-_KINDS = {
-    each.kind: each
-    for each in (Read, Archive, Close, Registration, ObservationsEntry, SummariesEntry)
-}
+def _lists(**columns: Sequence[str | None] | None) -> dict[str, Any]:
+    """The columns of text that any row has."""
+    return {name: list(column) for name, column in columns.items() if column and any(column)}
+
+
+_DATA_KINDS = ObservationsEntry, SummariesEntry, StepEntry, SubjectsEntry
+_KINDS = {each.kind: each for each in (Read, Archive, Close, Registration, *_DATA_KINDS)}
 
 
 def kind_of(codec: Codec, header: Header) -> type[Entry]:

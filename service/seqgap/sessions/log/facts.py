@@ -17,13 +17,15 @@ Facts = dict[str, Any]
 EXACT = ("used", "observations", "verdicts", "reason", "unchanged", "restated")
 _VERDICTS = {REJECTED: "rejected", ACCEPTED: "accepted"}
 _VERDICT_CODES = {name: code for code, name in _VERDICTS.items()}
+_DIRECTIONS = {1: "above", -1: "below", 0: None}
+_DIRECTION_CODES = {name: code for code, name in _DIRECTIONS.items()}
 
 
 def facts_of(step: Step, engine: Engine) -> Facts:
     outcome, family = step.outcome, engine.family
     facts: Facts = {"used": step.used, "observations": outcome.observations}
     if len(outcome.hypotheses):
-        facts["verdicts"] = _verdicts(outcome, family.ids)
+        facts["verdicts"] = _verdicts(outcome, engine)
     if outcome.reason is not None:
         facts["reason"] = outcome.reason
     if "verdicts" in facts or "reason" in facts:
@@ -36,21 +38,34 @@ def facts_of(step: Step, engine: Engine) -> Facts:
     return facts
 
 
-def _verdicts(outcome: Outcome, ids: list[str]) -> list[dict[str, Any]]:
+def _verdicts(outcome: Outcome, engine: Engine) -> list[dict[str, Any]]:
     columns = outcome.hypotheses, outcome.verdicts, outcome.decided_at
-    return [
-        {"id": ids[j], "verdict": _VERDICTS[verdict], "decided_at": at}
+    verdicts = [
+        {"id": engine.family.ids[j], "verdict": _VERDICTS[verdict], "decided_at": at}
         for j, verdict, at in zip(*(each.tolist() for each in columns), strict=True)
     ]
+    if outcome.directions is not None:
+        for each, direction in zip(verdicts, outcome.directions.tolist(), strict=True):
+            each["direction"] = _DIRECTIONS[direction]
+    if outcome.final_look is not None and engine.design.procedure.type == "stepwise":
+        for each, final_look in zip(verdicts, outcome.final_look.tolist(), strict=True):
+            each["final_look"] = final_look
+    return verdicts
 
 
 def outcome_of(facts: Facts, places: Mapping[str, int]) -> Outcome:
     """`places` gives each hypothesis's index by its id."""
     verdicts = facts.get("verdicts", ())
+    directions = final_look = None
+    if verdicts and "direction" in verdicts[0]:
+        directions = np.array([_DIRECTION_CODES[each["direction"]] for each in verdicts], np.int8)
+        final_look = np.array([each.get("final_look", False) for each in verdicts], np.bool_)
     return Outcome(
         np.array([places[each["id"]] for each in verdicts], np.intp),
         np.array([_VERDICT_CODES[each["verdict"]] for each in verdicts], np.int8),
         np.array([each["decided_at"] for each in verdicts], np.intp),
         facts["observations"],
         facts.get("reason"),
+        directions,
+        final_look,
     )

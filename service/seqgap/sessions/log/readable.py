@@ -8,7 +8,7 @@ import numpy as np
 from seqgap.sessions.log.formats import Table
 
 # Every other column holds numbers.
-_LISTS = frozenset(("ids", "strata", "stratum", "events"))
+_LISTS = frozenset(("ids", "strata", "stratum"))
 
 
 def as_columns(table: Table, streams: Sequence[str]) -> dict[str, list[Any]]:

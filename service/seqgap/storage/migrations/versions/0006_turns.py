@@ -16,6 +16,9 @@ def upgrade() -> None:
     op.add_column("sessions", sa.Column("leased_until", sa.Double))
     op.add_column("sessions", sa.Column("id_tally", sa.LargeBinary))
     op.add_column("sessions", sa.Column("experiment", sa.Text))
+    op.add_column(
+        "sessions", sa.Column("is_trial", sa.Boolean, nullable=False, server_default=sa.false())
+    )
     op.add_column("entries", sa.Column("caller", sa.Text))
     op.add_column("requests", sa.Column("caller", sa.Text))
     op.create_table(
