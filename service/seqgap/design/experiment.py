@@ -113,6 +113,7 @@ class ExperimentDesign(Strict):
                 "control": stream_name(self.control, metric),
                 "weight": metric.weight,
                 "model": metric.session_model(),
+                "better": "higher" if metric.direction == "up" else "lower",
                 # A guardrail's acceptance is an alarm, and false alarms must be rare.
                 **({"beta": min(self.alpha, self.beta)} if metric.role == "guardrail" else {}),
             }

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
 from seqgap import limits
+from seqgap.engine.engine import Engine
+from seqgap.webhooks.findings import Finding, findings
 
 EventName = Literal[
     "session.stopped", "session.verdict", "experiment.recommendation", "experiment.warning"
@@ -21,20 +23,24 @@ Document = Mapping[str, Any]
 
 
 class Event(NamedTuple):
+    """`findings` are for a readable message about a session."""
+
     type: str
     data: Document
+    findings: Sequence[Finding] = ()
 
 
 def of_session(
-    status: Document, verdicts: Sequence[Document], stopped: bool, blinded: bool
+    status: Document, verdicts: Sequence[Document], stopped: bool, engine: Engine | None
 ) -> list[Event]:
-    """What one commit did to a session. `status` is as this receiver may see it."""
+    """What one commit did to a session. For a blinded receiver, `engine` is None."""
     found = []
-    if verdicts and not blinded:
+    if verdicts and engine:
         listed = verdicts if len(verdicts) <= limits.LISTED_VERDICTS else None
-        found.append(Event("session.verdict", {**status, "verdicts": listed}))
+        new = findings(engine, [each["id"] for each in verdicts])
+        found.append(Event("session.verdict", {**status, "verdicts": listed}, new))
     if stopped:
-        found.append(Event("session.stopped", status))
+        found.append(Event("session.stopped", status, findings(engine) if engine else ()))
     return found
 
 

@@ -38,7 +38,8 @@ def session_changed(sql: Sql, news: News) -> None:
 
     def happened(blinded: bool) -> list[Event]:
         status = news.status(_BLINDED if blinded else ANYONE)
-        return events.of_session(status, news.verdicts, news.stopped, blinded)
+        engine = None if blinded or news.state.draft else news.state.engine
+        return events.of_session(status, news.verdicts, news.stopped, engine)
 
     for reader in _queue(sql, news.row.project, happened):
         news.log_read(*reader)

@@ -1,13 +1,12 @@
 """Events as readable messages, for Slack's incoming webhooks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
 from seqgap.webhooks.events import TEST, Document, Event
 
 _MOST_LINES = 40
-_MOST_NAMES = 10
 _RECOMMENDATIONS = {
     "ship": "ship it",
     "roll_back": "roll it back",
@@ -28,48 +27,46 @@ def message(event: Event) -> dict[str, Any]:
     Slack reads `<…>` as a link or a mention, and `*`, `_` and the like as formatting. The first
     is escaped and the second turned off for the whole text, so that users' names stay text.
     """
-    lines = _WRITERS[event.type](event.data)
+    lines = _WRITERS[event.type](event)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = ["… and more, which the dashboard shows."]
     return {"text": escape("\n".join(lines), quote=False), "mrkdwn": False, "parse": "none"}
 
 
 def _session(status: Document) -> str:
-    return f"Session “{status['name']}”" if status["name"] else f"Session {status['id']}"
+    kind = "Experiment" if status["experiment"] else "Session"
+    return f"{kind} “{status['name']}”" if status["name"] else f"{kind} {status['id']}"
 
 
 def _experiment(result: Document) -> str:
     return f"Experiment “{result['name'] or result['key']}”"
 
 
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def _stopped(status: Document) -> list[str]:
-    lines = [f"{_session(status)} has stopped, after {status['observations']:,} observations."]
-    if (counts := status["counts"]) is None:
-        return [*lines, "This message is blinded, so it holds no results."]
-    for verdict, words in (("rejected", "Effect found"), ("accepted", "Stated effect ruled out")):
-        if counts[verdict]:
-            names = status[verdict]
-            lines.append(f"{words}: {_some(names) if names else f'{counts[verdict]:,} hypotheses'}")
-    if counts["undecided"]:
-        lines.append(f"Undecided: {counts['undecided']:,}")
+def _findings(event: Event) -> list[str]:
+    """The verdicts in words, and the counts if they do not tell the whole story."""
+    lines, counts = [f"• {id}: {words}" for id, words in event.findings], event.data["counts"]
+    decided = counts["rejected"] + counts["accepted"]
+    if counts["undecided"] or decided > len(lines):
+        lines.append(f"In all, {decided:,} decided and {counts['undecided']:,} undecided.")
     return lines
 
 
-def _verdicts(status: Document) -> list[str]:
-    lines = [f"{_session(status)} has new verdicts, at {status['observations']:,} observations."]
-    for each in status["verdicts"] or ():
-        words = "effect found" if each["verdict"] == "rejected" else "stated effect ruled out"
-        side = f", {each['direction']} the null" if each.get("direction") else ""
-        lines.append(f"• {each['id']}: {words}{side}")
-    return lines
+def _stopped(event: Event) -> list[str]:
+    status = event.data
+    line = f"{_session(status)} has stopped, after {status['observations']:,} observations."
+    if status["counts"] is None:
+        return [line, "This message is blinded, so it holds no results."]
+    return [line, *_findings(event)]
 
 
-def _recommendation(result: Document) -> list[str]:
+def _verdicts(event: Event) -> list[str]:
+    status = event.data
+    line = f"{_session(status)} has new verdicts, at {status['observations']:,} observations."
+    return [line, *_findings(event)]
+
+
+def _recommendation(event: Event) -> list[str]:
+    result = event.data
     state = "has ended" if result["decision"] == "stop" else "is still running"
     lines = [f"{_experiment(result)} has a recommendation, and {state}."]
     for variant in result["changed"]:
@@ -87,11 +84,11 @@ def _metric(result: Document) -> str:
     return f"{line}, {result['estimate'] - 1:+.1%}{interval}"
 
 
-def _warning(data: Document) -> list[str]:
-    return [f"{_experiment(data)} has a warning.", data["warning"]["message"]]
+def _warning(event: Event) -> list[str]:
+    return [f"{_experiment(event.data)} has a warning.", event.data["warning"]["message"]]
 
 
-_WRITERS: dict[str, Callable[[Document], list[str]]] = {
+_WRITERS: dict[str, Callable[[Event], list[str]]] = {
     "session.stopped": _stopped,
     "session.verdict": _verdicts,
     "experiment.recommendation": _recommendation,
