@@ -8,7 +8,7 @@ from seqgap.cli.main import main
 from tests.support.plans import design_of
 
 PLANS = Path(__file__).parents[2] / "docs" / "plans"
-CHECKOUT = PLANS / "checkout.yaml"
+CHECKOUT, DEADLINE, TRIAL = (PLANS / f"{name}.yaml" for name in ("checkout", "deadline", "trial"))
 
 
 def run(*arguments):
@@ -21,6 +21,7 @@ def report(*arguments):
     return json.loads(result.stdout)
 
 
+@pytest.mark.slow
 def test_verdicts_for_each_stream_take_at_most_half_the_fixed_size():
     simulation = report(PLANS / "ten-streams.yaml")["simulation"]
     joint, fixed, each = (
@@ -31,6 +32,31 @@ def test_verdicts_for_each_stream_take_at_most_half_the_fixed_size():
     assert abs(joint["value"] - 6083) < 4 * 2**0.5 * joint["std_error"]
     assert abs(each["value"] - 2566) < 4 * 2**0.5 * each["std_error"]
     assert fixed["value"] == 5270 and each["value"] <= fixed["value"] / 2
+
+
+@pytest.mark.slow
+def test_the_stepwise_figures_of_the_manual():
+    # Separate simulations found 2,050 observations, and 75% power from 0.70 of the fixed size.
+    size = report(PLANS / "ten-streams-stepwise.yaml")["simulation"]["design"]["observations"]
+    assert abs(size["mean"]["value"] - 2050) < 4 * 2**0.5 * size["mean"]["std_error"]
+    own = report(DEADLINE)["simulation"]["design"]
+    assert abs(own["power"]["value"] - 0.75) < 4 * own["power"]["std_error"] + 0.005
+    size = own["observations"]["mean"]
+    assert abs(size["value"] - 0.70 * 3140) < 4 * size["std_error"] + 0.005 * 3140
+
+
+def test_the_answer_comes_first_and_the_theory_on_request():
+    options = "--baseline", 0.1, "--observations-per-day", 2e4, "--days", 7, "--replications", 100
+    text = run(CHECKOUT, *options).stdout
+    order = ["80% power", "by the deadline of 139,998 observations (7.0 days)", "fixed size"]
+    assert sorted(order, key=text.index) == order and "Lower bound" not in text
+
+
+def test_a_trials_tables():
+    text = run(TRIAL, "--power", 0.9, "--baseline", 0.7).stdout
+    assert text.count("518 events among 801 patients") == 2 and "2.0141" in text
+    text = run(PLANS / "three-endpoints.yaml", "--replications", 100).stdout
+    assert "rejects QoL" in text and "rejects a null" not in text
 
 
 def test_options_give_the_truth():
@@ -54,7 +80,7 @@ def test_the_report_in_words(tmp_path):
     design["hypotheses"][0]["id"] = "[/bold]"
     (path := tmp_path / "design.json").write_text(json.dumps(design))
     options = "--calibrate", "--replications", 300, "--observations-per-day", 5
-    text = run(path, *options).stdout
+    text = run(path, *options, "--theory").stdout
     for words in ("[/bold]", "Lower bound", "days: mean", "equal weights", "fixed size"):
         assert words in text
     assert json.dumps(report(path, *options)["calibration"]["thresholds"]) in text
@@ -69,6 +95,20 @@ def test_the_report_in_words(tmp_path):
         ([CHECKOUT, "--baseline", "0.1", "--signal", "oneclick"], "'one-click'"),
         ([PLANS / "ten-streams.yaml", "--baseline", "0.1"], "no control"),
         ([PLANS / "absent.yaml"], "No such file"),
+        ([CHECKOUT, "--baseline", "0.1", "--baseline", "0.2"], "has two"),
+        ([CHECKOUT, "--baseline", "0.1", "--baseline", "current=0.2"], "no effect"),
+        ([DEADLINE, "--effect", "effect=1", "--effect", "effect=2"], "two values"),
+        ([DEADLINE, "--replications", 0, "--seed", 1], "--seed has no effect"),
+        ([DEADLINE, "--replications", 0, "--rounds-per-look", 5], "--rounds-per-look has no"),
+        ([DEADLINE, "--replications", 0, "--observations-per-day", 5], "-per-day has no effect"),
+        ([DEADLINE, "--theory", "--json"], "remove --theory"),
+        ([DEADLINE, "--days", 3], "--observations-per-day:"),
+        ([DEADLINE, "--analyses", 3], "--analyses:"),
+        ([DEADLINE, "--correlation", 0.5], "--correlation:"),
+        ([DEADLINE, "--power", 80], "--power:"),
+        ([TRIAL, "--theory"], "remove --theory"),
+        ([TRIAL, "--calibrate"], "remove calibrate"),
+        ([TRIAL, "--analyses", "half"], "fractions"),
     ],
 )
 def test_errors_name_the_mend(arguments, words):

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 from seqgap.errors import InvalidInput
-from seqgap.planning import estimates, planner
+from seqgap.planning import estimates, sequential
 from seqgap.planning.planner import Planner
 from seqgap.planning.random_weights import Guesses, Pareto
 from seqgap.planning.workers import generator
@@ -114,7 +114,7 @@ def test_quantiles_and_their_errors():
 
 
 def test_the_workers_change_nothing_and_the_seed_does(monkeypatch):
-    monkeypatch.setattr(planner, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(sequential, "_WORTH_SHARING", 0)
     design = design_of([1, 2, 3], {"type": "normal", "alternative": 1}, sampling="lockstep")
     plan, shares = {"design": design, "replications": 1100, "calibrate": True}, []
     alone = Planner(plan).run(1, shares.append)

@@ -30,6 +30,7 @@ MODELS = {
     ),
 }
 BOUNDED = {"min_signals": 1, "max_signals": 3}
+STEPWISE = {"type": "stepwise"}
 OPTIONS = {
     "gap": {"procedure": gap(2)},
     "gap per stream": {"procedure": gap(2, alpha=0.3), "decisions": "per_stream"},
@@ -39,6 +40,9 @@ OPTIONS = {
     "deadline per stream": {"decisions": "per_stream", "max_observations": 110},
     "fdr": {"procedure": {**BOUNDED, "error_rate": "fdr"}, "max_observations": 150},
     "explicit": {"procedure": {"thresholds": {"a": 1.1, "b": 2.3}}, "max_observations": 70},
+    "stepwise": {"procedure": STEPWISE, "min_observations": 30},
+    "stepwise final look": {"procedure": STEPWISE, "max_observations": 90},
+    "stepwise fdr": {"procedure": STEPWISE | {"error_rate": "fdr"}, "max_observations": 150},
 }
 
 
@@ -98,7 +102,9 @@ def test_lockstep(model, options):
         assert test.status()["rounds"] == player.rounds[run]
 
 
-@pytest.mark.parametrize("options", ["gap", "bounded", "bounded per stream", "deadline"])
+@pytest.mark.parametrize(
+    "options", ["gap", "bounded", "bounded per stream", "deadline", "stepwise final look"]
+)
 def test_weights_and_thresholds_of_each_run(options):
     weights = generator(2).lognormal(0, 1.5, (RUNS, 4))
     settings = {"model": MODELS["normal"][0], "sampling": "lockstep", **OPTIONS[options]}

@@ -1,7 +1,6 @@
 """Plans for tests."""
 
 from seqgap.design import parse_design
-from seqgap.engine.family import Family
 from seqgap.planning.planner import Planner
 from seqgap.planning.request import Truth
 from seqgap.planning.scenario import Scenario
@@ -26,8 +25,7 @@ def first(count):
 
 
 def world_of(design, **truth):
-    parsed = parse_design(design)
-    return Scenario(parsed, Family(parsed.hypotheses), Truth(**truth))
+    return Scenario(parse_design(design), Truth(**truth))
 
 
 def planned(design, truth=None, **options):

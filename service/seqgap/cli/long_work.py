@@ -11,7 +11,7 @@ workers_option = click.option(
     "--workers",
     type=click.IntRange(1, 256),
     metavar="N",
-    help="Processes to use; the results do not depend on it.  [default: all cores]",
+    help="The most processes to use; the results do not depend on it.  [default: all cores]",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

@@ -1,15 +1,15 @@
 """`seqgap plan`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from seqgap.cli.long_work import json_option, progress_bar, workers_option
 from seqgap.errors import InvalidInput
 
-# One's own machine may work this many times longer than a shared server.
-_PATIENCE = 100
+if TYPE_CHECKING:
+    from seqgap.planning.planner import Planner
 
 
 def _split(text: str, option: str, form: str, most: int) -> tuple[str, list[float]]:
@@ -23,11 +23,16 @@ def _split(text: str, option: str, form: str, most: int) -> tuple[str, list[floa
     return name, values
 
 
-def _effect(text: str) -> tuple[str, float]:
-    name, values = _split(text, "--effect", "ID=VALUE", 1)
-    if not name:
-        raise click.BadParameter(f"{text!r} is not of the form ID=VALUE", param_hint="--effect")
-    return name, values[0]
+def _effects(texts: tuple[str, ...]) -> dict[str, float]:
+    effects: dict[str, float] = {}
+    for text in texts:
+        name, values = _split(text, "--effect", "ID=VALUE", 1)
+        if not name:
+            raise click.BadParameter(f"{text!r} is not of the form ID=VALUE", param_hint="--effect")
+        if name in effects:
+            raise click.BadParameter(f"{name!r} has two values; keep one", param_hint="--effect")
+        effects[name] = values[0]
+    return effects
 
 
 def _baselines(texts: tuple[str, ...], design: Any) -> dict[str, dict[str, float]]:
@@ -35,19 +40,62 @@ def _baselines(texts: tuple[str, ...], design: Any) -> dict[str, dict[str, float
     baselines: dict[str, dict[str, float]] = {}
     for text in texts:
         name, sd_alone, sd = text.rpartition("=,")
-        fields = ("sd",) if sd_alone else ("mean", "sd")
-        form = "[STREAM=]MEAN[,SD] or STREAM=,SD"
+        fields = ("sd",) if sd_alone else ("mean", "sd", "correlation")
+        form = "[STREAM=]MEAN[,SD], [STREAM=]MEAN,SD,CORRELATION or STREAM=,SD"
         name, values = _split(f"{name}={sd}" if sd_alone else text, "--baseline", form, len(fields))
+        if name in baselines:
+            which = repr(name) if name else "every control"
+            raise click.BadParameter(f"{which} has two; keep one", param_hint="--baseline")
         baselines[name] = dict(zip(fields, values, strict=False))
     if (common := baselines.pop("", None)) is None:
         return baselines
-    from seqgap.design import parse_design
+    from seqgap.planning.request import parse_planned_design
 
-    hypotheses = parse_design(design).hypotheses
+    hypotheses = parse_planned_design(design).hypotheses
     controls = {each.control for each in hypotheses} - {each.stream for each in hypotheses}
     if not any(controls):
         raise click.BadParameter("this design has no control stream", param_hint="--baseline")
+    if controls <= {None, *baselines}:
+        problem = "every control has its own, so the one without a name has no effect; remove it"
+        raise click.BadParameter(problem, param_hint="--baseline")
     return {name: common for name in controls if name} | baselines
+
+
+def _analyses(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        if text is None or text.isdecimal():
+            return text and int(text)
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give a number, or fractions such as 0.5,0.75,1") from None
+
+
+def _in_the_commands_words(detail: str, given: dict[str, Any], bare: bool) -> str:
+    """An error's pointer becomes the option that set it."""
+    for name in {*given, "observations_per_day"}:
+        if detail.startswith(f"/{name}:") and name != "truth":
+            return f"--{name.replace('_', '-')}{detail.removeprefix(f'/{name}')}"
+    if detail.startswith("/truth/baselines/"):
+        detail += " (with --baseline, or under `truth` in a plan file)"
+    if "correlation" in given["truth"]:
+        detail = detail.replace("/truth/correlation", "--correlation")
+    return detail.replace("/design/", "/") if bare else detail
+
+
+def _refuse_idle_options(planner: "Planner", given: dict[str, Any], theory: bool) -> None:
+    """A file or a request may hold these to no effect, as it may serve several plans."""
+    request = planner.request
+    if theory and request.is_trial:
+        raise click.UsageError("a trial's tables are its whole theory; remove --theory.")
+    if planner.simulates or request.is_trial:
+        return
+    idle = ["observations_per_day", "rounds_per_look"]
+    idle += ["seed"] * (request.random_weights is None) + ["replications"] * (
+        request.replications > 0
+    )
+    why = "an llr model cannot be simulated" if request.replications else "the replications are 0"
+    for name in filter(given.__contains__, idle):
+        raise click.UsageError(f"--{name.replace('_', '-')} has no effect, as {why}; remove it.")
 
 
 def _merged(old: Any, new: Any) -> Any:
@@ -66,7 +114,8 @@ def _merged(old: Any, new: Any) -> Any:
     "signals",
     multiple=True,
     metavar="ID",
-    help="A hypothesis with a true effect. Repeat it for more.  [default: the heaviest]",
+    help="A hypothesis with a true effect. Repeat it for more.  [default: the heaviest; "
+    "in a trial, all]",
 )
 @click.option("--no-signals", is_flag=True, help="Assume that no hypothesis has an effect.")
 @click.option(
@@ -80,18 +129,36 @@ def _merged(old: Any, new: Any) -> Any:
     "--baseline",
     "baselines",
     multiple=True,
-    metavar="[STREAM=]MEAN[,SD]",
-    help="A control's rate, or its mean and sd. Without a name, every control's. For the model "
-    "estimate, STREAM=,SD.",
+    metavar="[STREAM=]MEAN[,SD[,R]]",
+    help="A control's rate, or its mean, its sd and its correlation with a covariate. Without a "
+    "name, every control's. For the model estimate, STREAM=,SD. For survival in a trial, the "
+    "chance of an event by the end.",
 )
 @click.option(
     "--observations-per-day", type=float, metavar="N", help="Over all streams, to plan in days."
 )
 @click.option(
+    "--power",
+    type=float,
+    metavar="P",
+    help="Find the size that finds every signal with this chance, and take it as the deadline if "
+    "there is no other.  [default: find the size for 0.8]",
+)
+@click.option("--days", type=float, metavar="N", help="A deadline, with --observations-per-day.")
+@click.option(
+    "--analyses",
+    callback=_analyses,
+    metavar="N|F,F,...",
+    help="A trial's analyses: how many, or their fractions of the planned size.  [default: 4]",
+)
+@click.option(
+    "--correlation", type=float, metavar="R", help="Between a trial's endpoints.  [default: 0]"
+)
+@click.option(
     "--replications",
     type=int,
     metavar="N",
-    help="Runs; 0 for the theory alone.  [default: 2000, or 10000 with --calibrate]",
+    help="Runs; 0 for the theory alone.  [default: 2000; 10000 for a trial or --calibrate]",
 )
 @click.option("--seed", type=int, metavar="S", help="Random seed.  [default: 0]")
 @click.option(
@@ -106,6 +173,7 @@ def _merged(old: Any, new: Any) -> Any:
     default=None,
     help="Also find the smallest thresholds that keep the levels.",
 )
+@click.option("--theory", is_flag=True, help="Also show the thresholds and the lower bound.")
 @json_option
 @workers_option
 def command(
@@ -114,46 +182,49 @@ def command(
     no_signals: bool,
     effects: tuple[str, ...],
     baselines: tuple[str, ...],
+    correlation: float | None,
+    theory: bool,
     as_json: bool,
     workers: int | None,
     **options: Any,
 ) -> None:
-    """Foresee how long a test will take and how often it will err.
+    """Find how much data a test needs, and the chance of each outcome.
 
     DESIGN is a JSON, YAML or TOML file with a session's design, or with a whole plan: `design`,
     `truth`, `random_weights` and any of the options below, as for POST /v1/plans.
     """
-    from seqgap.cli.plan_report import show_simulation, show_theory
+    from seqgap.cli.plan_report import show_plan
     from seqgap.files.documents import read_document
-    from seqgap.planning.planner import WORK_LIMIT, Planner
+    from seqgap.planning.planner import Planner
+    from seqgap.planning.work import OWN_MACHINE_LIMIT
     from seqgap.planning.workers import cores
 
     if signals and no_signals:
         raise click.UsageError("give --signal or --no-signals, not both.")
+    if theory and as_json:
+        raise click.UsageError("--json always holds the theory; remove --theory.")
     document = read_document(design)
     bare = "design" not in document
     plan = {"design": document} if bare else document
     truth = {
         "signals": list(signals),
-        "effects": dict(map(_effect, effects)),
+        "effects": _effects(effects),
         "baselines": _baselines(baselines, plan["design"]),
     }
     given = {name: value for name, value in options.items() if value is not None}
     given["truth"] = {name: value for name, value in truth.items() if value}
     if no_signals:
         given["truth"]["signals"] = []
+    if correlation is not None:
+        given["truth"]["correlation"] = correlation
     try:
-        planner = Planner(_merged(plan, given), _PATIENCE * WORK_LIMIT)
+        planner = Planner(_merged(plan, given), OWN_MACHINE_LIMIT)
     except InvalidInput as error:
-        detail = error.detail.replace("/design/", "/") if bare else error.detail
-        if detail.startswith("/truth/baselines/"):
-            detail += " (with --baseline, or under `truth` in a plan file)"
-        raise click.ClickException(detail) from error
-    if not as_json:
-        show_theory(planner.report)
+        raise click.ClickException(_in_the_commands_words(error.detail, given, bare)) from error
+    _refuse_idle_options(planner, given, theory)
     with progress_bar("Simulating") as progress:
         report = planner.run(workers or cores(), progress)
     if as_json:
         click.echo(report.model_dump_json(indent=2))
     else:
-        show_simulation(report)
+        show_plan(report, theory)

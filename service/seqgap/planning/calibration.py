@@ -11,19 +11,19 @@ import numpy as np
 
 from seqgap.design import Design, Hypothesis
 from seqgap.engine.arrays import Bools, Floats
-from seqgap.engine.rules.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights
 from seqgap.errors import invalid
 from seqgap.planning import estimates, importance
 from seqgap.planning.information import Walks
+from seqgap.planning.levels import levels, signal_count_rule, with_thresholds
 from seqgap.planning.request import FEWEST_RUNS, MOST_RUNS, PlanRequest
 from seqgap.planning.results import Calibration, SignalSet
 from seqgap.planning.scenario import Scenario
 from seqgap.planning.schedule import Schedule
 from seqgap.planning.signal_sets import signal_sets
 from seqgap.planning.simulated_tests import SimulatedTest, play
-from seqgap.planning.simulation import CALIBRATION, runs_in_a_piece, with_thresholds
+from seqgap.planning.simulation import CALIBRATION, runs_in_a_piece
 from seqgap.planning.source import Source
-from seqgap.planning.theory import levels
 from seqgap.planning.workers import Progress, Workers, generator, part_of, pieces
 
 # The share of the replications in each trial of the search.
@@ -42,9 +42,9 @@ class Calibrator:
     def __init__(self, request: PlanRequest, world: Scenario, walks: Walks) -> None:
         self._world, self._seed, family = world, request.seed, world.family
         self._design = with_thresholds(request.design, None)
-        self._rule = build_rule(self._design.procedure, family, Weights(family.weights))
+        self._rule = signal_count_rule(self._design, family, Weights(family.weights))
         self._computed = {k: v for k, v in self._rule.thresholds().items() if v is not None}
-        self._levels = np.array(levels(self._design.procedure))
+        self._levels = np.array(levels(self._design))
         self._weighted = importance.applies(family)
         self.fewest_runs = FEWEST_RUNS
         if not self._weighted:
@@ -137,7 +137,8 @@ def draw_errors(
     family, random = world.family, generator(*place)
     player, mixture = SimulatedTest(design, family, family.weights, runs), None
     if importance.applies(family):
-        mixture = importance.Mixture(signals, family.weights, player.rule)
+        rule = signal_count_rule(design, family, Weights(family.weights))
+        mixture = importance.Mixture(signals, family.weights, rule)
     laws = world.laws_with(mixture.draw(random, runs) if mixture else signals)
     play(family, Source(family, laws, world.rates, runs, random), schedule, [player])
     losses = player.tally(signals).losses(design.procedure.error_rate)

@@ -13,6 +13,8 @@ class Shape(IntEnum):
     BINARY = 1
     POISSON = 2
     GAMMA = 3
+    # Exponential times to an event, whose dispersion the test knows.
+    LIFETIME = 4
 
 
 class Distributions(NamedTuple):
@@ -45,7 +47,7 @@ def draw_sums(
     """For each element, the sum of `n` values less n·centre, from the sum's own exact law."""
     if shape == Shape.NORMAL:
         return n * (mean - centre) + sd * np.sqrt(n) * random.standard_normal(mean.shape)
-    if shape == Shape.GAMMA:
+    if shape in (Shape.GAMMA, Shape.LIFETIME):
         scale = sd / mean * sd
         return random.standard_gamma(n * (mean / scale)) * scale - n * centre
     if shape == Shape.POISSON:

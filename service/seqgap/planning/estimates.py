@@ -21,11 +21,11 @@ def mean(values: NDArray[Any]) -> Figure:
     return Figure(value=values.mean(), std_error=error)
 
 
-def wilson_limit(share: float, runs: int) -> float:
+def wilson_limit(value: float, runs: int) -> float:
     """Wilson's upper limit, which stays honest when few runs or none show the event."""
     pull = Z * Z / runs
-    reach = math.sqrt(pull * share * (1 - share) + pull * pull / 4)
-    return min(1.0, (share + pull / 2 + reach) / (1 + pull))
+    reach = math.sqrt(pull * value * (1 - value) + pull * pull / 4)
+    return min(1.0, (value + pull / 2 + reach) / (1 + pull))
 
 
 def chance(values: NDArray[Any], weights: Floats | None = None) -> Chance:
@@ -38,12 +38,19 @@ def chance(values: NDArray[Any], weights: Floats | None = None) -> Chance:
     return Chance(**dict(estimate), upper=upper)
 
 
+def share(count: int, runs: int) -> Chance:
+    """The chance of an event that happened in `count` of the runs."""
+    value = count / runs
+    error = math.sqrt(value * (1 - value) / (runs - 1))
+    return Chance(value=value, std_error=error, upper=wilson_limit(value, runs))
+
+
 def distribution(values: NDArray[Any]) -> Distribution:
     """A quantile's error is read from the order statistics two binomial errors to each side."""
     result = {"mean": mean(values)}
-    for name, share in _QUANTILES.items():
-        reach = 2 * math.sqrt(share * (1 - share) / len(values))
-        shares = np.clip([share - reach, share, share + reach], 0, 1)
+    for name, below in _QUANTILES.items():
+        reach = 2 * math.sqrt(below * (1 - below) / len(values))
+        shares = np.clip([below - reach, below, below + reach], 0, 1)
         low, middle, high = np.quantile(values, shares, method="inverted_cdf")
         error = (high - low) / (shares[2] - shares[0]) * reach / 2
         result[name] = Figure(value=middle, std_error=error)

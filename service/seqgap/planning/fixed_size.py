@@ -12,12 +12,11 @@ import numpy as np
 from seqgap.design import Design
 from seqgap.engine.arrays import Codes, Floats
 from seqgap.engine.rules.gap import GapRule
-from seqgap.engine.rules.thresholds import signal_range
 from seqgap.engine.verdicts import ACCEPTED, REJECTED
 from seqgap.planning.information import Walks, drift
+from seqgap.planning.levels import allowed_signals, levels
 from seqgap.planning.scenario import Scenario
-from seqgap.planning.source import llr_of
-from seqgap.planning.theory import levels
+from seqgap.planning.source import sample_of, z_statistics
 
 
 def _z(tail: float) -> float:
@@ -29,8 +28,8 @@ class FixedSize:
 
     def __init__(self, design: Design, world: Scenario, walks: Walks) -> None:
         self._family = family = world.family
-        lower, upper = signal_range(design.procedure, family.size)
-        alpha, beta = levels(design.procedure)
+        lower, upper = allowed_signals(design, family.size)
+        alpha, beta = levels(design)
         self._ranks = (
             GapRule(family, np.zeros(family.size), lower, upper) if lower == upper else None
         )
@@ -45,22 +44,16 @@ class FixedSize:
             each = alpha / (family.size - lower)
             self._critical = np.where(self._two_sided, _z(each / 2), _z(each))
             dependent = design.procedure.dependence == "arbitrary" or family.readers.shared
-            miss = beta / upper if dependent else -math.expm1(math.log1p(-beta) / upper)
-            needed = ((self._critical + _z(miss)) ** 2 / (2 * information)).max()
+            betas = np.array([each.beta or beta for each in design.hypotheses])
+            misses = betas / upper if dependent else -np.expm1(np.log1p(-betas) / upper)
+            needed = ((self._critical + np.vectorize(_z)(misses)) ** 2 / (2 * information)).max()
         self.rounds = math.ceil(min(max(needed, world.warm_up.max()), world.most_rounds))
 
-    @np.errstate(all="ignore")
     def verdicts(self, table: Floats) -> Codes:
         """From totals shaped (rows, runs, streams)."""
         family = self._family
         if self._ranks is not None:
-            return self._ranks.joint_verdicts(llr_of(family, table))
-        own, control = table[..., family.treatment], table[..., family.control]
-        z = np.empty(own.shape[1:])
-        for model, places, arms in family.arms(family.everyone, own, control):
-            # The signed root of the likelihood-ratio statistic, which for a mean is the z-score.
-            null = family.null[places]
-            best = model.unlink(np.clip(model.link(model.estimate(arms)), *model.link_range))
-            z[:, places] = np.sign(best - null) * np.sqrt(2 * model.log_ratio(arms, null, best))
+            return self._ranks.joint_verdicts(family.llr(*sample_of(family, table)))
+        z = z_statistics(family, table[..., family.treatment], table[..., family.control])
         z = np.where(self._two_sided, np.abs(z), z * np.sign(family.alternative - family.null))
         return np.where(z >= self._critical, np.int8(REJECTED), np.int8(ACCEPTED))

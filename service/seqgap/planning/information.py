@@ -13,6 +13,7 @@ from seqgap.engine.models.base import Needs
 from seqgap.engine.statistics.totals import CENTRE, COUNT, SKEWNESS, VARIANCE
 from seqgap.planning.distributions import Distributions
 from seqgap.planning.scenario import Scenario
+from seqgap.planning.source import z_statistics
 
 # Rounds enough to leave every burn-in and guard, and the log 2 of two sides, behind.
 _LONG = 1e20
@@ -35,7 +36,28 @@ class Walks(NamedTuple):
 
 
 def drift(world: Scenario, own: Distributions) -> Floats:
-    """If each hypothesis's own stream had this law. NaN where it cannot, and for `llr`."""
+    """λ's slope if each hypothesis's own stream had this law. NaN where it cannot, or for `llr`."""
+    slope = world.family.llr(world.family.everyone, *_expected_totals(world, own)) / _LONG
+    return np.where(world.opaque | own.impossible | np.isnan(own.mean), np.nan, slope)
+
+
+@np.errstate(all="ignore")
+def z_drift(world: Scenario, values: Floats) -> Floats:
+    """The mean of each z over the root of its observations, if `values` are the truth.
+
+    It is positive towards the alternative.
+    """
+    family = world.family
+    treatment, control = world.rates[family.treatment], world.rates[family.control]
+    traffic = treatment + control * family.two_arm
+    z = z_statistics(family, *_expected_totals(world, world.law_at(values)))
+    log_rank = np.log(values / family.null) * np.sqrt(treatment * control) / traffic
+    signed = np.where(world.survival, log_rank, z / np.sqrt(_LONG * traffic))
+    towards: Floats = signed * np.sign(world.alternative - family.null)
+    return towards
+
+
+def _expected_totals(world: Scenario, own: Distributions) -> tuple[Floats, Floats]:
     family = world.family
     estimates = family.needs[Needs.ESTIMATES][family.treatment]
     tables = np.zeros((2, SKEWNESS + 1, family.size))
@@ -43,5 +65,4 @@ def drift(world: Scenario, own: Distributions) -> Floats:
     for table, (law, streams) in zip(tables, arms, strict=True):
         table[COUNT], table[CENTRE] = _LONG * world.rates[streams], law.mean
         table[VARIANCE] = law.sd**2 / np.where(estimates, table[COUNT], 1.0)
-    slope = family.llr(family.everyone, *tables) / _LONG
-    return np.where(world.opaque | own.impossible | np.isnan(own.mean), np.nan, slope)
+    return tables[0], tables[1]

@@ -1,4 +1,4 @@
-"""What a plan answers."""
+"""The results of a plan."""
 
 from typing import Literal
 
@@ -39,15 +39,47 @@ class Outcomes(BaseModel):
     extra_observations: Figure = Field(description="More than the design takes, run for run.")
 
 
+class HypothesisOutcomes(BaseModel):
+    """The chance of each verdict on one hypothesis, by the deadline if there is one."""
+
+    id: str
+    signal: bool
+    effect: float = Field(description="The assumed true value.")
+    rejected: Chance
+    accepted: Chance
+    undecided: Chance
+
+
+class Size(BaseModel):
+    """The earliest deadline by which every signal is rejected with the chance asked for."""
+
+    target: float = Field(description="The power asked for.")
+    reached: bool = Field(description="If not, this is where the power comes near its highest.")
+    power: float = Field(description="At this size.")
+    observations: Figure = Field(description="Over all streams; ready for `max_observations`.")
+    rounds: int = Field(description="The observations of the busiest stream.")
+    days: float | None
+
+
+class Deadline(BaseModel):
+    """Where the simulation ends, if every stream keeps its traffic until then."""
+
+    observations: int
+    rounds: int
+    days: float | None
+
+
 class Simulation(BaseModel):
     replications: int
     seed: int
     rounds_per_look: int = Field(description="Between the first looks.")
     design: Outcomes
     equal_weights: Outcomes
-    other_decisions: Outcomes
+    other_decisions: Outcomes | None = Field(description="Null for the stepwise procedure.")
     fixed_size: Outcomes
     calibrated: Outcomes | None = None
+    deadline: Deadline | None = None
+    hypotheses: list[HypothesisOutcomes] = Field(default=[], description="Under the design.")
 
 
 class Information(BaseModel):
@@ -122,13 +154,63 @@ class Calibration(BaseModel):
     signal_sets: list[SignalSet]
 
 
+class Analysis(BaseModel):
+    """One row of a protocol's table. A boundary is null where no alpha is spent."""
+
+    fraction: float
+    observations: float = Field(description="For survival, events.")
+    boundary: float | None = Field(description="The z that rejects.")
+    p_value: float | None = Field(description="The nominal p-value that rejects.")
+    estimate: float | None = Field(description="About the estimate that rejects.")
+    alpha_spent: float = Field(description="So far.")
+    rejects: float = Field(description="The chance of rejecting here, at the assumed effect.")
+    rejects_if_null: float
+
+
+class Endpoint(BaseModel):
+    """One hypothesis of a trial, tested alone at `level`. These figures are not simulated."""
+
+    id: str
+    signal: bool
+    unit: Literal["events", "observations"]
+    effect: float = Field(description="The assumed true value.")
+    level: float = Field(description="Its own alpha, or if it `waits`, the most that it can get.")
+    two_sided: bool
+    waits: bool = Field(description="Whether it starts with no alpha.")
+    planned: int = Field(description="The design's, or else the size for the target power.")
+    analyses: list[Analysis]
+    power: float
+    expected: float = Field(description="The mean size, at the assumed effect.")
+    expected_if_null: float
+    needed: float | None = Field(description="For the target power; null if it is no signal.")
+    fixed_size: float | None = Field(description="What a single analysis would need.")
+    patients: float | None = Field(description="For the planned events, given a baseline.")
+    patients_needed: float | None
+    rejected: Chance | None = Field(description="Simulated, as alpha passes between endpoints.")
+
+
+class Trial(BaseModel):
+    """A group-sequential design. The chances are simulated, and null for a single endpoint."""
+
+    spending: str
+    target: float = Field(description="The power asked for.")
+    endpoints: list[Endpoint]
+    replications: int
+    seed: int
+    power: Chance | None = Field(description="Every signal is rejected.")
+    type_1: Chance | None = Field(description="Some null is rejected.")
+    stops: list[Chance] | None = Field(description="The trial ends at each analysis.")
+
+
 class PlanWarning(BaseModel):
     code: str
     message: str
 
 
 class Report(BaseModel):
-    theory: Theory
+    size: Size | None = None
+    trial: Trial | None = None
+    theory: Theory | None = Field(description="Null only for a trial.")
     simulation: Simulation | None = None
     calibration: Calibration | None = None
     warnings: list[PlanWarning]

@@ -1,25 +1,27 @@
-"""An assumed truth, worked out into a law and a rate of traffic for every stream."""
+"""An assumed truth, worked out into a distribution and a rate of traffic for every stream."""
 
 from typing import Any
 
 import numpy as np
 
 from seqgap import limits
-from seqgap.design import Design
+from seqgap.design import Design, Hypothesis
+from seqgap.design.models import ADJUSTMENTS, Means
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.data.batches import unknown_stream
 from seqgap.engine.family import Family
-from seqgap.engine.models.base import Needs
-from seqgap.engine.rules.thresholds import signal_range
 from seqgap.errors import invalid, pointer, some
+from seqgap.planning.baselines import Baselines
 from seqgap.planning.distributions import Distributions, Shape
-from seqgap.planning.request import Baseline, Truth
+from seqgap.planning.levels import allowed_signals
+from seqgap.planning.request import Truth
 
 _SHAPES = {
     "bernoulli": Shape.BINARY,
     "proportions": Shape.BINARY,
     "poisson": Shape.POISSON,
     "exponential": Shape.GAMMA,
+    "survival": Shape.LIFETIME,
 }
 # Effects closer than this share of the way from null to alternative count as equal.
 _TOLERANCE = 1e-4
@@ -28,17 +30,21 @@ _LARGEST_POISSON = 1e18
 
 
 class Scenario:
-    """A round is one observation of the busiest stream; `rates` holds what each stream gets.
+    """What every stream of a design is drawn from, and how fast.
 
+    A round is one observation of the busiest stream; `rates` holds what each stream gets.
     `effects` are the true values, and `alternative` is the side of a pair that each lies on.
+    `family` has the plain models that stand in for adjusted and survival ones.
     """
 
-    def __init__(self, design: Design, family: Family, truth: Truth) -> None:
-        self.family = family
+    def __init__(self, design: Design, truth: Truth) -> None:
+        self.family = family = Family(list(map(_plain, design.hypotheses)))
         specs: list[Any] = [each.model for each in design.hypotheses]
         types = np.array([spec.type for spec in specs])
         self.opaque: Bools = types == "llr"
         self._ratio = np.array([getattr(spec, "scale", None) == "ratio" for spec in specs])
+        self.survival: Bools = types == "survival"
+        self._ratio |= self.survival
         self._inverse, self._estimate = types == "exponential", types == "estimate"
         self.rates = _rates(design, family)
         self._places = {name: place for place, name in enumerate(family.ids)}
@@ -54,7 +60,8 @@ class Scenario:
 
         shape = np.array([_SHAPES.get(spec.type, Shape.NORMAL) for spec in specs], np.intp)
         shape[self._ratio & (types == "means")] = Shape.GAMMA
-        self.laws = self._baselines(truth, _stream_shapes(family, shape))
+        self.baselines = Baselines(design, family, truth, _stream_shapes(family, shape))
+        self.laws = self.baselines.laws
         self._resolve(wanted, priority=2 * ~np.isnan(stated) + self.signals)
         for values in (family.null, self.alternative):
             self._check(self.law_at(values), values, family.everyone)
@@ -127,33 +134,12 @@ class Scenario:
                 signals[self._place(name, pointer("truth", "signals", index))] = True
         elif truth.effects:
             signals = (stated - family.null) * np.sign(self.alternative - family.null) > 0
+        elif design.procedure.type == "group_sequential":
+            signals[:] = True
         else:
-            fewest = max(signal_range(design.procedure, family.size)[0], 1)
+            fewest = max(allowed_signals(design, family.size)[0], 1)
             signals[(-family.weights).argsort(kind="stable")[:fewest]] = True
         return signals
-
-    def _baselines(self, truth: Truth, shape: Ints) -> Distributions:
-        family = self.family
-        mean, sd = np.full((2, len(shape)), np.nan)
-        controls = set(family.control[family.two_arm].tolist())
-        estimates = family.needs[Needs.ESTIMATES]
-        for name, given in truth.baselines.items():
-            at = pointer("truth", "baselines", name)
-            if (stream := family.index.get(name)) is None:
-                raise unknown_stream(family, at, name)
-            if stream not in controls and not estimates[stream]:
-                raise invalid(at, "only a control or an estimate has one; state its effect instead")
-            baseline = given if isinstance(given, Baseline) else Baseline(mean=given)
-            form = not estimates[stream], shape[stream] != Shape.BINARY
-            if (baseline.mean is not None, baseline.sd is not None) != form:
-                raise invalid(at, f"give {_form(family, shape, stream)}")
-            mean[stream], sd[stream] = baseline.mean, baseline.sd
-        laws = Distributions.of(shape, mean, sd)
-        if (bad := laws.impossible & ~np.isnan(mean)).any():
-            stream = int(bad.argmax())
-            at = pointer("truth", "baselines", family.streams[stream])
-            raise invalid(at, f"give {_form(family, shape, stream)}")
-        return laws
 
     def _resolve(self, wanted: Floats, priority: Ints) -> None:
         """Where hypotheses share a stream, a stated effect sets its law, or else a signal."""
@@ -173,7 +159,7 @@ class Scenario:
                 raise invalid(
                     pointer("truth", "baselines", family.streams[stream]),
                     f"the stream {family.streams[stream]!r} needs a baseline; give "
-                    f"{_form(family, laws.shape, stream)}",
+                    f"{self.baselines.form(stream)}",
                 )
             own, chosen = self.law_at(wanted), waiting[ready]
             self._check(own, wanted, chosen)
@@ -201,12 +187,21 @@ class Scenario:
         )
 
 
-def _form(family: Family, shape: Ints, stream: int) -> str:
-    if family.needs[Needs.ESTIMATES][stream]:
-        return "only its sd, the standard error times the root of the count"
-    if shape[stream] == Shape.BINARY:
-        return "only its rate, above 0 and below 1"
-    return "its mean, above 0, and its sd" if shape[stream] == Shape.GAMMA else "its mean and sd"
+def _plain(hypothesis: Hypothesis) -> Hypothesis:
+    """With a model that is simulated from totals alone, and has the same large-sample law.
+
+    An adjusted model applies the plain one to reduced arms, which the baselines describe. A ratio
+    of mean exponential lifetimes has Schoenfeld's information for a hazard ratio, event for event.
+    """
+    model: Any = hypothesis.model
+    if model.type == "survival":
+        model = Means(type="means", null=model.null, alternative=model.alternative, burn_in=2)
+    elif model.type in ("means", "proportions"):
+        unused = {name: value for name, value in ADJUSTMENTS.items() if hasattr(model, name)}
+        model = model.model_copy(update=unused)
+    else:
+        return hypothesis
+    return hypothesis.model_copy(update={"model": model})
 
 
 def _stream_shapes(family: Family, asked: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """Tests played on simulated data, many runs at a time, by the engine's own rules."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,11 +9,17 @@ import numpy as np
 from seqgap.design import Design
 from seqgap.engine.arrays import Bools, Codes, Floats, Ints
 from seqgap.engine.family import Family
+from seqgap.engine.look import ORDINARY, Look
+from seqgap.engine.rules import build_rule
+from seqgap.engine.rules.base import Decision, Rule
 from seqgap.engine.rules.signal_count import SignalCountRule
-from seqgap.engine.rules.thresholds import Weights, build_rule
+from seqgap.engine.rules.stepwise import StepwiseRule
+from seqgap.engine.rules.thresholds import Weights
 from seqgap.engine.statistics.totals import SKEWNESS
 from seqgap.engine.verdicts import ACCEPTED, REJECTED, UNDECIDED
-from seqgap.planning.source import Source, llr_of
+from seqgap.planning.source import Source, sample_of
+
+_LAST = Look(deadline=True)
 
 
 class Tally(NamedTuple):
@@ -49,30 +55,38 @@ class Tally(NamedTuple):
 
 
 class SimulatedTest:
-    """One design's runs. As in lockstep, a stream stops once no undecided hypothesis reads it."""
+    """One design's runs. As in lockstep, a stream stops once no undecided hypothesis reads it.
 
-    def __init__(self, design: Design, family: Family, given: Floats, runs: int) -> None:
-        """`given` holds the weights: one row for all the runs, or a row for each."""
+    `given` holds the weights: one row for all the runs, or a row for each. The look at the round
+    `deadline` is the last.
+    """
+
+    def __init__(
+        self, design: Design, family: Family, given: Floats, runs: int, deadline: int | None = None
+    ) -> None:
         self._family, weights = family, Weights(given)
-        self.rule = build_rule(design.procedure, family, weights)
+        self.rule = build_rule(design, family, weights)
+        self.unweighted = build_rule(design, family, Weights(np.ones(family.size)))
         self._log_weights = np.broadcast_to(weights.log, (runs, family.size))
         self._per_stream = design.decisions == "per_stream"
         self._earliest = design.min_observations or 0
-        self._deadline = design.max_observations or np.inf
-        procedure = design.procedure
-        self._verdicts_at_deadline = procedure.error_rate == "fwer" and not procedure.explicit
+        self._most_observations = design.max_observations or np.inf
+        self._deadline = deadline or np.inf
         self._active = np.ones((runs, len(family.streams)))
         # The evidence of a stream that has stopped matters only as a rank among the others.
-        freezes = self._per_stream and self.rule.has_count_prior
+        ranks = isinstance(self.rule, SignalCountRule) and self.rule.has_count_prior
+        freezes = self._per_stream and ranks
         self._table = np.zeros((SKEWNESS + 1, *self._active.shape)) if freezes else None
+        self._latest: _Data | None = None
         self.running = np.ones(runs, np.bool_)
         self.rounds, self.observations = np.zeros((2, runs))
         self.verdicts = np.zeros((runs, family.size), np.int8)
+        # The first unweighted score at each run's end, which for the paper's rules is λ.
         self.llr = np.zeros((runs, family.size))
 
-    def look(self, rounds: int, added: Ints, live: Ints, table: Floats, llr: Floats) -> None:
-        """`table` and `llr` have a row for each of the runs in `live`."""
-        places = np.flatnonzero(self.running[live])
+    def look(self, rounds: int, added: Ints, live: Ints, table: Floats, scores: Floats) -> None:
+        """`table` and the unweighted `scores` have a row for each of the runs in `live`."""
+        places, self._latest = np.flatnonzero(self.running[live]), None
         if len(places) == 0:
             return
         runs = live[places]
@@ -83,65 +97,107 @@ class SimulatedTest:
         else:
             self.observations[runs] += added.sum()
         if self._table is None:
-            llr = llr.take(places, axis=0)
+            scores = scores.take(places, axis=1)
         else:
             fresh = table[: SKEWNESS + 1].take(places, axis=1)
             self._table[:, runs] = own = np.where(active, fresh, self._table.take(runs, axis=1))
-            llr = llr_of(self._family, own)
+            scores = self.unweighted.scores(sample_of(self._family, own))
+        data = _Data(runs, scores, table, places)
         if self._earliest:
-            due = self.observations[runs] >= self._earliest
-            runs, llr = runs[due], llr[due]
-        x = llr + self._log_weights[runs]
-        ended = self._decide_each(runs, x) if self._per_stream else self._decide_all(runs, x)
-        late = ~ended & (self.observations[runs] >= self._deadline)
-        if self._verdicts_at_deadline and late.any():
-            self._decide_each(runs[late], x[late])
-        ended |= late
-        self.running[runs[ended]], self.llr[runs[ended]] = False, llr[ended]
+            data = data.among(self.observations[runs] >= self._earliest)
+        late = (self.observations[data.runs] >= self._most_observations) | (
+            rounds >= self._deadline
+        )
+        for look, chosen in ((ORDINARY, ~late), (_LAST, late)):
+            if chosen.any():
+                self._record(data.among(chosen), look)
+        if rounds >= self._deadline:
+            self.running[runs] = False
+        self._latest = data
+
+    def verdicts_if_last(self, wanted: Bools) -> Codes:
+        """The verdicts had the latest look been the deadline, worked out for the `wanted` runs."""
+        verdicts = self.verdicts.copy()
+        if self._latest is not None:
+            data = self._latest.among((self.running & wanted)[self._latest.runs])
+            if len(data.runs):
+                verdicts[data.runs] += self._decide(data, _LAST).verdicts
+        return verdicts
 
     def tally(self, signals: Bools) -> Tally:
         return Tally.of(self.rounds, self.observations, self.verdicts, signals, self.running)
 
-    def _rule_of(self, runs: Ints) -> SignalCountRule:
-        values = {name: getattr(self.rule, name) for name in "abcd"}
+    def _rule_of(self, runs: Ints) -> Rule:
+        """With random weights, each run has thresholds of its own."""
+        rule = self.rule
+        if isinstance(rule, StepwiseRule):
+            return rule.of_runs(runs)
+        assert isinstance(rule, SignalCountRule)
+        values = {name: getattr(rule, name) for name in "abcd"}
         drawn = {name: value[runs] for name, value in values.items() if np.ndim(value)}
-        return replace(self.rule, **drawn) if drawn else self.rule
+        return replace(rule, **drawn) if drawn else rule
 
-    def _decide_all(self, runs: Ints, x: Floats) -> Bools:
-        ended = self._rule_of(runs).reason(x) > 0
-        if ended.any():
-            self.verdicts[runs[ended]] = self.rule.joint_verdicts(x[ended])
-        return ended
+    def _decide(self, data: "_Data", look: Look) -> Decision:
+        scores, sample = data.scores.copy(), None
+        scores[0] += self._log_weights[data.runs]
+        if look.deadline:
+            sample = sample_of(self._family, data.table.take(data.places, axis=1))
+        verdicts = self.verdicts.take(data.runs, axis=0)
+        return self._rule_of(data.runs).decide(scores, verdicts, look, sample)
 
-    def _decide_each(self, runs: Ints, x: Floats) -> Bools:
-        old = self.verdicts.take(runs, axis=0)
-        new = self._rule_of(runs).verdicts(x) * (old == UNDECIDED)
-        ended = np.zeros(len(runs), np.bool_)
-        if len(moved := np.unique(np.flatnonzero(new) // self._family.size)):
-            changed = runs[moved]
-            self.verdicts[changed] = verdicts = old[moved] + new[moved]
-            ended[moved] = verdicts.all(axis=1)
-            rows, undecided = np.nonzero(verdicts == UNDECIDED)
+    def _record(self, data: "_Data", look: Look) -> None:
+        decision = self._decide(data, look)
+        if len(moved := np.unique(np.flatnonzero(decision.verdicts) // self._family.size)):
+            changed = data.runs[moved]
+            self.verdicts[changed] += decision.verdicts[moved]
+            rows, undecided = np.nonzero(self.verdicts[changed] == UNDECIDED)
             self._active[changed] = 0
             for arm in (self._family.treatment, self._family.control):
                 self._active[changed[rows], arm[undecided]] = 1
-        return ended
+        ended = (decision.reason > 0) | look.deadline
+        self.running[data.runs[ended]], self.llr[data.runs[ended]] = False, data.scores[0, ended]
 
 
-def play(
-    family: Family, source: Source, looks: Iterable[int], players: Sequence[SimulatedTest]
-) -> None:
-    """All the players see the same data, which are drawn only for runs that one still needs."""
+class _Data(NamedTuple):
+    """What some runs see at a look: their unweighted scores, and their `places` in `table`."""
+
+    runs: Ints
+    scores: Floats
+    table: Floats
+    places: Ints
+
+    def among(self, chosen: Bools) -> "_Data":
+        if chosen.all():
+            return self
+        return _Data(self.runs[chosen], self.scores[:, chosen], self.table, self.places[chosen])
+
+
+def looks_taken(
+    family: Family, source: Source, looks: Iterable[int], tests: Sequence[SimulatedTest]
+) -> Iterator[int]:
+    """Take each look and yield its round. The tests see the same data, and share their scores.
+
+    Data are drawn only for the runs that a test still needs.
+    """
     live = np.arange(source.table.shape[1])
     for rounds in looks:
         added = source.advance(rounds)
-        llr = llr_of(family, source.table)
-        for player in players:
-            player.look(rounds, added, live, source.table, llr)
-        going = np.any([player.running[live] for player in players], axis=0)
+        scores = tests[0].unweighted.scores(sample_of(family, source.table))
+        for test in tests:
+            test.look(rounds, added, live, source.table, scores)
+        yield rounds
+        going = np.any([test.running[live] for test in tests], axis=0)
         if not going.any():
             return
         # Dropping runs copies the totals, so it waits until a fair share has ended.
         if going.mean() < 0.9:
             live = live[going]
             source.keep(going)
+
+
+def play(
+    family: Family, source: Source, looks: Iterable[int], tests: Sequence[SimulatedTest]
+) -> None:
+    """Take every look."""
+    for _ in looks_taken(family, source, looks, tests):
+        pass

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqgap.design import Design, ExplicitThresholds
-from seqgap.engine.arrays import Floats
+from seqgap.design import Design
+from seqgap.engine.arrays import Floats, Ints
+from seqgap.engine.verdicts import ACCEPTED, REJECTED
 from seqgap.planning import estimates
 from seqgap.planning.fixed_size import FixedSize
+from seqgap.planning.levels import with_thresholds
 from seqgap.planning.random_weights import RandomWeights
-from seqgap.planning.results import Outcomes
+from seqgap.planning.results import HypothesisOutcomes, Outcomes
 from seqgap.planning.scenario import Scenario
 from seqgap.planning.schedule import Schedule
 from seqgap.planning.simulated_tests import SimulatedTest, Tally, play
@@ -19,20 +21,13 @@ from seqgap.planning.source import Source
 from seqgap.planning.workers import Progress, Workers, generator, pieces
 
 # The first number of a generator's place, so that no two uses of a seed share their draws.
-SIMULATION, THEORY, CALIBRATION = range(3)
+SIMULATION, THEORY, CALIBRATION, SIZING = range(4)
 # Runs × streams in one piece: enough to hide numpy's overhead, and little enough for the cache.
 _CELLS, _MOST_RUNS = 20_000, 1_000
 
 
 def runs_in_a_piece(world: Scenario) -> int:
     return max(1, min(_MOST_RUNS, _CELLS // max(len(world.rates), world.family.size)))
-
-
-def with_thresholds(design: Design, thresholds: dict[str, float] | None, **more: str) -> Design:
-    """`more` are other fields of the procedure. The hypotheses stay behind, in the family."""
-    explicit = ExplicitThresholds(**thresholds) if thresholds else None
-    procedure = design.procedure.model_copy(update={"thresholds": explicit, **more})
-    return design.model_copy(update={"procedure": procedure, "hypotheses": []})
 
 
 class Entrant(NamedTuple):
@@ -42,6 +37,8 @@ class Entrant(NamedTuple):
 
 def rivals(design: Design, weighted: bool) -> dict[str, Entrant]:
     """Explicit thresholds and `fdr` give way where the rival could not use them."""
+    if design.procedure.type == "stepwise":
+        return {"design": Entrant(design, weighted), "equal_weights": Entrant(design, False)}
     own = Entrant(with_thresholds(design, design.procedure.explicit), weighted)
     other = with_thresholds(design, None, error_rate="fwer")
     mode = "joint" if design.decisions == "per_stream" else "per_stream"
@@ -50,6 +47,13 @@ def rivals(design: Design, weighted: bool) -> dict[str, Entrant]:
         "equal_weights": Entrant(with_thresholds(design, None), weighted=False),
         "other_decisions": Entrant(other.model_copy(update={"decisions": mode}), weighted),
     }
+
+
+class Played(NamedTuple):
+    """`verdicts` counts the design's runs that reject, and that accept, each hypothesis."""
+
+    tallies: dict[str, Tally]
+    verdicts: Ints
 
 
 @dataclass(frozen=True)
@@ -61,23 +65,41 @@ class Contest:
     random_weights: RandomWeights | None
     seed: int
 
-    def run(self, replications: int, workers: Workers, progress: Progress) -> dict[str, Tally]:
+    def run(self, replications: int, workers: Workers, progress: Progress) -> Played:
         counts = pieces(replications, runs_in_a_piece(self.world))
         tasks = [partial(self._piece, index, runs) for index, runs in enumerate(counts)]
-        parts = workers.run(tasks, progress)
-        return {name: Tally.joined([part[name] for part in parts]) for name in parts[0]}
+        parts, verdicts = [], np.zeros((2, self.world.family.size), np.intp)
+        for played in workers.each(tasks, progress):
+            parts.append(played.tallies)
+            verdicts += played.verdicts
+        tallies = {name: Tally.joined([part[name] for part in parts]) for name in parts[0]}
+        return Played(tallies, verdicts)
 
-    def _piece(self, index: int, runs: int) -> dict[str, Tally]:
+    def alone(self, random: np.random.Generator, runs: int) -> tuple[SimulatedTest, Source]:
+        """The design's own test without its rivals, and data for it."""
+        world, design = self.world, self.entrants["design"].design
+        weights = self._weights(random, runs)
+        test = SimulatedTest(design, world.family, weights, runs, self.schedule.deadline)
+        return test, Source(world.family, world.laws, world.rates, runs, random)
+
+    def _weights(self, random: np.random.Generator, runs: int) -> Floats:
+        if self.random_weights is None:
+            return self.world.family.weights
+        return self.random_weights.draw(random, runs, self.world.signals)
+
+    def _piece(self, index: int, runs: int) -> Played:
         world, random = self.world, generator(self.seed, SIMULATION, index)
-        family, weights = world.family, world.family.weights
-        if self.random_weights is not None:
-            weights = self.random_weights.draw(random, runs, world.signals)
+        family, weights, deadline = (
+            world.family,
+            self._weights(random, runs),
+            self.schedule.deadline,
+        )
         entrants = list(self.entrants.values())
         # Entrants that are the same test share a player.
         firsts = [entrants.index(each) for each in entrants]
         players = {
             first: SimulatedTest(
-                design, family, weights if weighted else np.ones(family.size), runs
+                design, family, weights if weighted else np.ones(family.size), runs, deadline
             )
             for first, (design, weighted) in zip(firsts, entrants, strict=True)
         }
@@ -87,7 +109,9 @@ class Contest:
             name: players[first].tally(world.signals)
             for name, first in zip(self.entrants, firsts, strict=True)
         }
-        return tallies | {"fixed_size": self._look_once(source(), runs)}
+        own = players[list(self.entrants).index("design")].verdicts
+        verdicts = np.array([(own == verdict).sum(axis=0) for verdict in (REJECTED, ACCEPTED)])
+        return Played(tallies | {"fixed_size": self._look_once(source(), runs)}, verdicts)
 
     def _look_once(self, source: Source, runs: int) -> Tally:
         rounds, each = self.fixed_size.rounds, np.ones(runs)
@@ -115,3 +139,20 @@ def outcomes(
         inconclusive=estimates.chance(1.0 * (tally.rejected + tally.accepted < world.family.size)),
         extra_observations=estimates.mean(tally.observations - beside),
     )
+
+
+def hypothesis_outcomes(verdicts: Ints, runs: int, world: Scenario) -> list[HypothesisOutcomes]:
+    columns = world.family.ids, world.signals.tolist(), world.effects.tolist()
+    return [
+        HypothesisOutcomes(
+            id=name,
+            signal=signal,
+            effect=effect,
+            rejected=estimates.share(rejected, runs),
+            accepted=estimates.share(accepted, runs),
+            undecided=estimates.share(runs - rejected - accepted, runs),
+        )
+        for name, signal, effect, rejected, accepted in zip(
+            *columns, *verdicts.tolist(), strict=True
+        )
+    ]

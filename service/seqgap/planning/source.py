@@ -3,20 +3,29 @@
 import numpy as np
 
 from seqgap.engine.arrays import Bools, Floats, Ints
-from seqgap.engine.family import Family
+from seqgap.engine.family import Family, Sample
 from seqgap.engine.models.base import Needs
 from seqgap.engine.statistics.running_totals import RunningTotals
 from seqgap.engine.statistics.totals import CENTRE, COUNT, EXCESS, ROWS, SKEWNESS, VARIANCE
 from seqgap.planning.distributions import Distributions, Shape, draw_sums
 
 
-def llr_of(family: Family, table: Floats) -> Floats:
-    """λ from totals shaped (rows, runs, streams)."""
+def sample_of(family: Family, table: Floats) -> Sample:
+    """Every hypothesis's data, from totals shaped (rows, runs, streams)."""
     table = table[: SKEWNESS + 1]
     if not family.any_two_arm and not family.readers.shared:
-        return family.llr(family.everyone, table, table)
+        return Sample(family.everyone, table, table)
     own, control = (table.take(arm, axis=-1) for arm in (family.treatment, family.control))
-    return family.llr(family.everyone, own, control)
+    return Sample(family.everyone, own, control)
+
+
+@np.errstate(all="ignore")
+def z_statistics(family: Family, treatment: Floats, control: Floats) -> Floats:
+    """Each hypothesis's z against its null, from tables with a column for each."""
+    z = np.empty(treatment.shape[1:])
+    for model, places, arms in family.arms(family.everyone, treatment, control):
+        z[..., places] = model.z(arms, family.null[places])
+    return z
 
 
 class Source:
@@ -39,7 +48,9 @@ class Source:
             for shape in shapes
         ]
         self._gamma = laws.shape == Shape.GAMMA
-        self._moments = np.flatnonzero(family.needs[Needs.VARIANCE])
+        lifetimes = laws.shape == Shape.LIFETIME
+        self._lifetimes = np.flatnonzero(lifetimes)
+        self._moments = np.flatnonzero(family.needs[Needs.VARIANCE] & ~lifetimes)
         self._estimates = np.flatnonzero(family.needs[Needs.ESTIMATES])
         self._one_by_one = True
         self.counts = np.zeros(len(rates), np.intp)
@@ -67,6 +78,9 @@ class Source:
         if len(self._estimates):
             n = np.maximum(counts[self._estimates], 1)
             table[VARIANCE][:, self._estimates] = self._sd[:, self._estimates] ** 2 / n
+        if len(self._lifetimes):
+            n = np.maximum(counts[self._lifetimes], 1)
+            table[VARIANCE][:, self._lifetimes] = (table[EXCESS][:, self._lifetimes] / n) ** 2
         return added
 
     def keep(self, runs: Bools) -> None:

@@ -15,10 +15,11 @@ from seqgap.design import Design, parse_design
 from seqgap.engine.arrays import Bools, Floats, Ints
 from seqgap.engine.family import Family
 from seqgap.engine.rules.signal_count import ranked
-from seqgap.engine.rules.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights
 from seqgap.engine.statistics.totals import COUNT, EXCESS, SKEWNESS
 from seqgap.engine.verdicts import REJECTED
 from seqgap.planning import estimates
+from seqgap.planning.levels import signal_count_rule
 from seqgap.planning.random_weights import Guesses
 from seqgap.planning.workers import Progress, Workers, generator, part_of, pieces
 
@@ -75,7 +76,7 @@ def play(given: Floats, noise: Callable[[Ints, Floats], object]) -> Runs:
     """
     _, runs, size = given.shape
     (design, family), signals, weights = _test_of(size), signals_of(size), Weights(given)
-    rule = build_rule(design.procedure, family, weights)
+    rule = signal_count_rule(design, family, weights)
     stop, wrong = np.zeros(rule.c.shape, np.intp), np.zeros(rule.c.shape, np.bool_)
     # Weights move a gap by at most the spread of their logarithms.
     least_gap = rule.c - np.ptp(weights.log, axis=-1)

@@ -5,33 +5,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from seqgap.design import Design, Gap, GapIntersection
+from seqgap.design import Design
 from seqgap.engine.arrays import Bools, Floats
+from seqgap.engine.rules import build_rule
 from seqgap.engine.rules.signal_count import SignalCountRule
-from seqgap.engine.rules.thresholds import Weights, build_rule
+from seqgap.engine.rules.thresholds import Weights
 from seqgap.planning.information import Walks
+from seqgap.planning.levels import allowed_signals, levels, signal_count_rule, with_thresholds
 from seqgap.planning.results import Comparison, Condition, Information, LowerBound, Theory
 from seqgap.planning.scenario import Scenario
 
 _Case = Literal["gap", "at_min_signals", "between", "at_max_signals"]
 
 
-def levels(procedure: Gap | GapIntersection) -> tuple[float, float]:
-    """α and β. Under the gap rule the two errors are one event."""
-    return procedure.alpha, getattr(procedure, "beta", procedure.alpha)
-
-
 @np.errstate(all="ignore")
 def theory(design: Design, world: Scenario, walks: Walks, given: Floats) -> Theory:
     """`given` has a row for each draw of the weights, so one row if they are fixed."""
-    family, signals, procedure = world.family, world.signals, design.procedure
+    family, signals = world.family, world.signals
     weights, equal = Weights(given), Weights(np.ones((1, family.size)))
-    rule = build_rule(procedure, family, weights)
-    equal_rule = build_rule(procedure.model_copy(update={"thresholds": None}), family, equal)
-    alpha, beta = (-math.log(level) for level in levels(procedure))
+    rule = build_rule(design, family, weights)
+    alpha, beta = (-math.log(level) for level in levels(design))
     eta_0 = walks.information_0[~signals].min(initial=np.inf)
     eta_1 = walks.information_1[signals].min(initial=np.inf)
-    case = _case(rule, int(signals.sum()))
+    case = _case(*allowed_signals(design, family.size), int(signals.sum()))
     # Theorem 5.1, and L_A of Theorem 5.3. An empty set has η = ∞, so its term drops out.
     bounds = {
         "gap": alpha / (eta_0 + eta_1) if 0 < signals.sum() < family.size else np.nan,
@@ -39,18 +35,25 @@ def theory(design: Design, world: Scenario, walks: Walks, given: Floats) -> Theo
         "between": np.maximum(beta / eta_0, alpha / eta_1),
         "at_max_signals": np.maximum(alpha / eta_1, beta / (eta_0 + eta_1)),
     }
-    terms = [
-        _weight_term(*each, case, alpha, beta, signals, walks)
-        for each in ((rule, weights), (equal_rule, equal))
-    ]
     columns = world.effects, walks.information_0, walks.information_1, walks.drift
-    return Theory(
-        signals=world.names(signals),
-        thresholds={name: _average(getattr(rule, name)) for name in "abcd"},
-        price_of_weighting={
+    # The lower bound holds for any test. The rest is about the paper's two rules.
+    penalties, weight_term, conditions = {}, _beside(None, None), []
+    if isinstance(rule, SignalCountRule):
+        thresholds = {name: _average(getattr(rule, name)) for name in "abcd"}
+        penalties = {
             name: _beside(weights.weighting_penalty(rank), equal.weighting_penalty(rank))
             for name, rank in rule.gaps()
-        },
+        }
+        rules = rule, signal_count_rule(with_thresholds(design, None), family, equal)
+        pairs = zip(rules, (weights, equal), strict=True)
+        weight_term = _beside(*(_weight_term(*x, case, alpha, beta, signals, walks) for x in pairs))
+        conditions = _conditions(rule, weights, max(alpha, beta))
+    else:
+        thresholds = rule.thresholds()
+    return Theory(
+        signals=world.names(signals),
+        thresholds=thresholds,
+        price_of_weighting=penalties,
         hypotheses=[
             Information(id=name, effect=effect, information_0=i0, information_1=i1, drift=drift)
             for name, effect, i0, i1, drift in zip(
@@ -64,9 +67,9 @@ def theory(design: Design, world: Scenario, walks: Walks, given: Floats) -> Theo
             rounds=_finite(bounds[case]) if case else None,
             **{name: _finite(value) for name, value in bounds.items()},
         ),
-        weight_term=_beside(*terms),
+        weight_term=weight_term,
         kappa=max(alpha, beta),
-        conditions=_conditions(rule, weights, max(alpha, beta)),
+        conditions=conditions,
     )
 
 
@@ -82,14 +85,14 @@ def _beside(design: Any, equal: Any) -> Comparison:
     return Comparison(design=_average(design), equal_weights=_average(equal))
 
 
-def _case(rule: SignalCountRule, count: int) -> _Case | None:
-    if not rule.lower <= count <= rule.upper:
+def _case(lower: int, upper: int, count: int) -> _Case | None:
+    if not lower <= count <= upper:
         return None
-    if rule.is_gap:
+    if lower == upper:
         return "gap"
-    if rule.lower < count < rule.upper:
+    if lower < count < upper:
         return "between"
-    return "at_min_signals" if count == rule.lower else "at_max_signals"
+    return "at_min_signals" if count == lower else "at_max_signals"
 
 
 def _weight_term(

@@ -69,11 +69,13 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def run(self, tasks: Sequence[Callable[[], Result]], progress: Progress) -> list[Result]:
-        results = []
-        for result in self._in_order(tasks):
-            results.append(result)
-            progress(len(results) / len(tasks))
-        return results
+        return list(self.each(tasks, progress))
+
+    def each(self, tasks: Sequence[Callable[[], Result]], progress: Progress) -> Iterator[Result]:
+        """The results one by one, for a caller that need not keep them all."""
+        for done, result in enumerate(self._in_order(tasks), 1):
+            progress(done / len(tasks))
+            yield result
 
     def _in_order(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Only a few tasks run ahead, which bounds the memory and the wait after Ctrl-C."""
