@@ -154,7 +154,7 @@ class Calibration(BaseModel):
     signal_sets: list[SignalSet]
 
 
-class Analysis(BaseModel):
+class PlannedAnalysis(BaseModel):
     """One row of a protocol's table. A boundary is null where no alpha is spent."""
 
     fraction: float
@@ -178,7 +178,7 @@ class Endpoint(BaseModel):
     two_sided: bool
     waits: bool = Field(description="Whether it starts with no alpha.")
     planned: int = Field(description="The design's, or else the size for the target power.")
-    analyses: list[Analysis]
+    analyses: list[PlannedAnalysis]
     power: float
     expected: float = Field(description="The mean size, at the assumed effect.")
     expected_if_null: float

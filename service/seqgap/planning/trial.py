@@ -17,7 +17,7 @@ from seqgap.engine.rules.spending import boundaries, crossing_chances, spent
 from seqgap.errors import invalid, pointer
 from seqgap.planning.information import z_drift
 from seqgap.planning.request import USUAL_POWER, PlanRequest
-from seqgap.planning.results import Analysis, Endpoint, Trial
+from seqgap.planning.results import Endpoint, PlannedAnalysis, Trial
 from seqgap.planning.scenario import Scenario
 from seqgap.planning.trial_simulation import simulate_trial
 from seqgap.planning.workers import Progress
@@ -107,7 +107,7 @@ def _endpoint(
 
     rejects, rejects_if_null = chances(drift * math.sqrt(planned)), chances(0.0)
     analyses = [
-        Analysis(
+        PlannedAnalysis(
             fraction=fraction,
             observations=fraction * planned,
             boundary=bound if math.isfinite(bound) else None,
