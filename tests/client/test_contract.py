@@ -1,6 +1,7 @@
 """The SDK and the server's OpenAPI document describe the same API."""
 
 import json
+import re
 
 import httpx
 import jsonschema
@@ -34,6 +35,7 @@ CALLS = {
     ("get", f"{SESSION}/hypotheses"): _results.Page[sdk.Hypothesis],
     ("post", f"{SESSION}/observations"): sdk.Recorded,
     ("post", f"{SESSION}/summaries"): sdk.Recorded,
+    ("post", f"{SESSION}/subjects"): sdk.Recorded,
     ("post", f"{SESSION}/close"): sdk.Status,
     ("post", f"{SESSION}/archive"): sdk.Status,
     ("get", f"{SESSION}/history"): sdk.History,
@@ -84,6 +86,15 @@ def shape(schema, root):
     return {schema.get("type"): parts}
 
 
+def differences(own, documented, at=""):
+    """The SDK may allow None where the server leaves a field out, or an older server did."""
+    for name in {*own, *documented}:
+        if name in own and name in documented:
+            yield from differences(own[name], documented[name], f"{at}/{name}")
+        elif name != "null" or name in documented:
+            yield f"{at}/{name} is only in the {'SDK' if name in own else 'document'}"
+
+
 def test_every_route_has_a_call(operations):
     assert set(operations) == set(CALLS) | FOR_OTHER_CLIENTS
 
@@ -93,7 +104,7 @@ def test_results_have_the_documented_fields_and_types(document, operations, rout
     (success,) = (each for code, each in operations[route]["responses"].items() if code < "300")
     documented, own = success["content"]["application/json"]["schema"], CALLS[route]
     schema = own.model_json_schema()
-    assert shape(schema, schema) == shape(documented, document)
+    assert list(differences(shape(schema, schema), shape(documented, document))) == []
 
 
 def test_every_documented_refusal_has_its_exception_or_is_retried(operations):
@@ -138,10 +149,14 @@ def test_session_calls_send_only_what_is_documented(server, document, operations
         session.close()
         session.archive()
         session.delete()
+        survival = {"type": "survival", "alternative": 0.5, "stratified": True}
+        trial = client.create_session(model=survival, hypotheses=[{"id": "a", "control": "b"}])
+        subject = {"id": 1, "time": 2.5, "event": 1, "stratum": 3}
+        trial.subjects([subject | {"stream": each} for each in "ab"], restate=True)
 
     used = set()
     for request in transport.requests:
-        route = (request.method.lower(), request.url.path.replace(session.id, "{session_id}"))
+        route = (request.method.lower(), re.sub("[0-9a-f]{32}", "{session_id}", request.url.path))
         used.add(route)
         operation = operations[route]
         headers = {h for h in ("Idempotency-Key", "If-None-Match") if h in request.headers}

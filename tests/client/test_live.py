@@ -17,6 +17,7 @@ from tests.support.api import NEUTRAL, NORMAL
 from tests.support.designs import worked_cases
 from tests.support.servers import Server
 
+CASES = "core", "extended", "summaries", "stepwise", "models"
 MANY = {"model": NORMAL["model"], "hypotheses": [{"id": f"h{i}"} for i in range(1002)]}
 
 
@@ -33,10 +34,11 @@ def keyed(tmp_path_factory):
 
 def test_a_sample_of_the_worked_cases(server):
     with sdk.Client(server.url) as client:
-        for name, design, bodies, case in list(worked_cases())[::5]:
+        for name, design, bodies, case in list(worked_cases(*CASES))[::5]:
             session = client.create_session(design)
             for body in bodies:
-                call = session.summarize if "summaries" in body else session.observe
+                calls = {"summaries": session.summarize, "subjects": session.subjects}
+                call = next((calls[field] for field in body if field in calls), session.observe)
                 status = call(**body) if body else session.close()
             got, expected = status.model_dump(), dict(case["status"])
             assert got["thresholds"] == pytest.approx(expected.pop("thresholds")), name

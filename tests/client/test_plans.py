@@ -23,6 +23,23 @@ def test_a_calibrated_plan_starts_a_session(connect, server):
     assert status.thresholds.c == plan.calibration.thresholds["c"]
 
 
+def test_a_stepwise_plan_gives_the_size_for_a_power(connect, server):
+    design = design_of(1, {"type": "normal", "alternative": 0.5}, procedure={"type": "stepwise"})
+    plan = connect(server.url).plan(design, power=0.7, replications=400)
+    fixed_size = ((1.645 + 0.524) / 0.5) ** 2
+    assert plan.size.reached and fixed_size < plan.size.observations.value < 2 * fixed_size
+
+
+def test_a_trials_plan_has_rpacts_size(connect, server):
+    design = {
+        "procedure": {"type": "group_sequential"},
+        "model": {"type": "survival", "alternative": 0.75},
+        "hypotheses": [{"id": "drug", "control": "placebo"}],
+    }
+    (endpoint,) = connect(server.url).plan(design, power=0.9, analyses=4).trial.endpoints
+    assert (endpoint.needed, endpoint.planned) == (pytest.approx(517.1, abs=0.1), 518)
+
+
 def test_a_refusal_names_the_field(connect, server):
     with pytest.raises(InvalidRequestError, match="did you mean 'replications'"):
         connect(server.url).plan(DESIGN, replicatons=500)

@@ -29,20 +29,15 @@ from ._experiment_results import (
     MetricResult,
     StoredEvent,
 )
+from ._hypotheses import Arm, Arms, GapSeries, History, Hypothesis, Series
 from ._plans import Plan
 from ._results import (
-    Arm,
-    Arms,
     Counts,
     Deleted,
-    GapSeries,
     Guarantee,
-    History,
-    Hypothesis,
     Interval,
     Receipt,
     Recorded,
-    Series,
     SessionWarning,
     Status,
     Thresholds,

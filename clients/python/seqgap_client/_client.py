@@ -131,7 +131,7 @@ class _ClientCalls(EventCalls, WebhookCalls, Generic[Handle, ExperimentHandle, T
     ) -> Steps[Plan]:
         """How long a design will take and how often it will err, once that has been simulated.
 
-        `options` are the other fields of a plan, such as `replications` and `calibrate`.
+        `options` are the other fields of a plan, such as `power`, `days` and `analyses`.
         `on_progress` is told the share that is done. Raises `PlanError` if the plan fails or
         `timeout` seconds pass; a repeat with the error's `idempotency_key` waits for the same plan.
         """

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from pydantic import Field
+
 from ._results import Result
 
 
@@ -41,17 +43,49 @@ class Outcomes(Result):
     extra_observations: Figure
 
 
+class HypothesisOutcomes(Result):
+    """The chance of each verdict on one hypothesis, if its true value is `effect`."""
+
+    id: str
+    signal: bool
+    effect: float
+    rejected: Chance
+    accepted: Chance
+    undecided: Chance
+
+
+class Deadline(Result):
+    """Where the simulation ends."""
+
+    observations: int
+    rounds: int
+    days: float | None
+
+
+class Size(Result):
+    """The earliest deadline that gives the `target` power, if it can be `reached`."""
+
+    target: float
+    reached: bool
+    power: float
+    observations: Figure
+    rounds: int
+    days: float | None
+
+
 class Simulation(Result):
-    """The design, and its rivals beside it."""
+    """The design, and its rivals beside it. The stepwise procedure has no `other_decisions`."""
 
     replications: int
     seed: int
     rounds_per_look: int
     design: Outcomes
     equal_weights: Outcomes
-    other_decisions: Outcomes
+    other_decisions: Outcomes | None
     fixed_size: Outcomes
     calibrated: Outcomes | None = None
+    deadline: Deadline | None = None
+    hypotheses: list[HypothesisOutcomes] = Field(default_factory=list)
 
 
 class Information(Result):
@@ -118,20 +152,72 @@ class Calibration(Result):
     signal_sets: list[SignalSet]
 
 
+class PlannedAnalysis(Result):
+    """One row of a protocol's table: the z, p-value and estimate that would reject."""
+
+    fraction: float
+    observations: float
+    boundary: float | None
+    p_value: float | None
+    estimate: float | None
+    alpha_spent: float
+    rejects: float
+    rejects_if_null: float
+
+
+class Endpoint(Result):
+    """One hypothesis of a trial, tested alone at `level`. Sizes are in its `unit`."""
+
+    id: str
+    unit: str
+    effect: float
+    level: float
+    two_sided: bool
+    waits: bool
+    planned: int
+    analyses: list[PlannedAnalysis]
+    power: float
+    expected: float
+    expected_if_null: float
+    needed: float | None
+    fixed_size: float | None
+    patients: float | None
+    patients_needed: float | None
+    rejected: Chance | None
+
+
+class Trial(Result):
+    """A group-sequential design. The chances are simulated, and None for a single endpoint."""
+
+    spending: str
+    target: float
+    endpoints: list[Endpoint]
+    replications: int
+    seed: int
+    power: Chance | None
+    type_1: Chance | None
+    stops: list[Chance] | None
+
+
 class PlanWarning(Result):
     code: str
     message: str
 
 
 class Plan(Result):
-    """`status` is `queued`, `running`, `done` or `failed`. `theory` is there from the start."""
+    """`status` is `queued`, `running`, `done` or `failed`.
+
+    `theory` is there from the start. A group-sequential design has `trial` in its place.
+    """
 
     id: str
     status: str
     progress: float
     created_at: datetime
     error: str | None
-    theory: Theory
+    size: Size | None = None
+    trial: Trial | None = None
+    theory: Theory | None
     simulation: Simulation | None = None
     calibration: Calibration | None = None
     warnings: list[PlanWarning]

@@ -48,8 +48,18 @@ class SessionWarning(Result):
     message: str
 
 
+class Progress(Result):
+    """A trial's observations against its plan, pooled over all the arms of these hypotheses."""
+
+    hypotheses: list[str]
+    observations: int
+    planned: int
+    analyses: int
+    final: bool
+
+
 class Status(Result):
-    """Where a session stands.
+    """Where a session stands. `looks` is for a design with `max_looks`, `progress` for a trial.
 
     For a blinded key `reason`, `counts`, `rejected` and `accepted` are None.
     """
@@ -72,6 +82,9 @@ class Status(Result):
     created_at: datetime
     archived: bool
     experiment: str | None = None
+    looks: int | None = None
+    max_looks: int | None = None
+    progress: list[Progress] | None = None
 
 
 class Receipt(Result):
@@ -99,67 +112,10 @@ class Recorded(Status):
 
 
 class Interval(Result):
-    """An anytime-valid interval, simultaneous over the session. An unbounded end is None."""
+    """An interval that holds at every look. An unbounded end is None."""
 
     lower: float | None
     upper: float | None
-
-
-class Arm(Result):
-    """One arm's size and plain mean. `denominator_mean` is there for a ratio metric."""
-
-    count: int
-    mean: float | None
-    denominator_mean: float | None = None
-
-
-class Arms(Result):
-    """The arms that a hypothesis compares. `control` is None if it reads one stream."""
-
-    treatment: Arm
-    control: Arm | None
-
-
-class Hypothesis(Result):
-    """One hypothesis's evidence and verdict. `held` says why its evidence is held at 0."""
-
-    id: str
-    weight: float
-    llr: float
-    weighted_llr: float
-    observations: int
-    verdict: str
-    decided_at: int | None
-    estimate: float | None
-    interval: Interval
-    held: str | None
-
-
-class Series(Result):
-    """One hypothesis's weighted evidence against the session's observation count."""
-
-    id: str
-    verdict: str
-    decided_at: int | None
-    observations: list[int]
-    weighted_llr: list[float]
-
-
-class GapSeries(Result):
-    """The gap below `rank` over time, which the rule compares with threshold `c` or `d`."""
-
-    threshold: str
-    rank: int
-    observations: list[int]
-    gap: list[float]
-
-
-class History(Result):
-    """Evidence over time, thinned to a bounded number of points."""
-
-    series: list[Series]
-    gaps: list[GapSeries]
-    thresholds: Thresholds
 
 
 class KeyName(Result):

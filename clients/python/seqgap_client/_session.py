@@ -11,8 +11,9 @@ from . import _events
 from ._calls import Caller, S, call, listing, session_path
 from ._drivers import AsyncDriver, Pages, SyncDriver
 from ._errors import DataError
+from ._hypotheses import History, Hypothesis
 from ._protocol import Request, Steps, key_or_new, send
-from ._results import NOTHING, Deleted, History, Hypothesis, Page, Recorded, Status
+from ._results import NOTHING, Deleted, Page, Recorded, Status
 from ._values import column, names
 from ._writer import AsyncWriter, Writer
 
