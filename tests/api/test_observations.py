@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from seqgap.api import json_lists, observations
+from seqgap.api import json_lists, observations, subjects
 from seqgap.design import parse_design
 from seqgap.engine.family import Family
 from seqgap.errors import InvalidInput
@@ -48,6 +48,36 @@ def test_events():
         assert [NAMES[each] for each in batch.streams] == [each["stream"] for each in events]
         assert batch.values.tolist() == [each["value"] for each in events]
         assert (ids or [None] * 40) == [each.get("id") for each in events]
+
+
+def test_strata_covariates_and_denominators():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        events = random_events(rng)
+        for field, options in ("stratum", [*NAMES, 7]), ("covariate", [-1.5]), ("denominator", [0]):
+            for event in events[rng.integers(60) :: 2]:
+                event[field] = pick(rng, options)
+        read = observations.read(dump(rng, {"events": events}))
+        strata = [str(each["stratum"]) if "stratum" in each else None for each in events]
+        assert read.strata == (strata if any(strata) else None)
+        for field, found in ("covariate", read.covariates), ("denominator", read.denominators):
+            given = [each.get(field, np.nan) for each in events]
+            np.testing.assert_equal(found, None if np.isnan(given).all() else given)
+
+
+def test_subjects():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        rows = [
+            {"stream": pick(rng, NAMES), "time": at, "event": pick(rng, [0, 1, True, False])}
+            | {"id": pick(rng, [*NAMES, 7]), "stratum": pick(rng, [*NAMES, 7])}
+            for at in range(40)
+        ]
+        cut = subjects.read(dump(rng, {"final": True, "subjects": rows, "restate": False}))
+        found = zip(cut.streams, cut.times, cut.events, cut.ids, cut.strata, strict=True)
+        as_text = [row | {name: str(row[name]) for name in ("id", "stratum")} for row in rows]
+        assert list(found) == [tuple(row.values()) for row in as_text]
+        assert (cut.final, cut.restate) == (True, False)
 
 
 def test_by_stream():

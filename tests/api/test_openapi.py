@@ -4,6 +4,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from tests.support import api
+from tests.support.scripts import SCRIPTS
 
 S = "/v1/sessions/{session_id}"
 
@@ -69,3 +70,20 @@ def test_the_examples_run_and_the_replies_fit(document, http):
             assert call("get", S + part, each).is_success
         for part in ("/close", "/archive"):
             assert call("post", S + part, each).is_success
+    arms = {"id": "drug", "control": "placebo", "model": {"type": "survival", "alternative": 0.7}}
+    assert call("post", f"{S}/subjects", api.create(http, hypotheses=[arms]), "Subjects").is_success
+
+
+@pytest.mark.parametrize(("design", "bodies"), SCRIPTS.values(), ids=SCRIPTS)
+def test_each_procedures_and_models_bodies_and_replies_fit(document, http, design, bodies):
+    def schema(part):
+        return part["content"]["application/json"]["schema"]
+
+    path = api.create(http, design)
+    for body in bodies:
+        operation = document["paths"][f"{S}/{api.route(body)}"]["post"]
+        check(document, schema(operation["requestBody"]), body)
+        check(document, schema(operation["responses"]["200"]), api.post(http, path, body))
+        for part in ("/design", "/hypotheses", "/history"):
+            described = document["paths"][S + part]["get"]["responses"]["200"]
+            check(document, schema(described), api.ok(http.get(path + part)))

@@ -9,8 +9,9 @@ from contextlib import asynccontextmanager
 import pytest
 
 from seqgap.design import Hypothesis
+from seqgap.engine.data import lockstep
 from seqgap.errors import Conflict, InvalidInput, Overloaded, Unavailable
-from seqgap.sessions import changes, group_commit
+from seqgap.sessions import group_commit
 from seqgap.sessions.log.verify import verify
 from seqgap.sessions.state import SessionState
 from seqgap.storage import sessions
@@ -144,14 +145,14 @@ async def test_the_lockstep_queue_has_a_limit_and_can_always_drain(database, mon
         session = await service.create(NORMAL | {"sampling": "lockstep"})
         await service.post(session, values(a=150))
     # As a release without the limit may have left it.
-    monkeypatch.setattr(changes, "MOST_QUEUED", 100)
+    monkeypatch.setattr(lockstep, "MOST_QUEUED", 100)
     async with started(database) as service:
-        with pytest.raises(Conflict, match="post the values of 'b' first") as refusal:
+        with pytest.raises(Conflict, match="streams that are behind") as refusal:
             await service.post(session, values(a=1))
         assert refusal.value.code == "queue_full"
         assert (await service.post(session, values(b=10)))["rounds"] == 10
         assert (await service.post(session, values(a=500, b=740)))["rounds"] == 650
-        with pytest.raises(Conflict, match="'a'"):
+        with pytest.raises(Conflict, match="would be waiting"):
             await service.post(session, values(b=1))
         with pytest.raises(InvalidInput):
             await service.post(session, values(c=1))

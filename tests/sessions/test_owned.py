@@ -1,14 +1,18 @@
 """What others build on: a session that an experiment owns, its SQL, and news of verdicts."""
 
+import numpy as np
 import pytest
 
 from seqgap.design import parse_design
+from seqgap.engine.look import Allowed, Look
 from seqgap.errors import Conflict
 from seqgap.sessions import changes
 from seqgap.sessions.creation import NewSession
+from seqgap.sessions.log.verify import verify
 from seqgap.storage import idempotency
 from seqgap.storage.sessions import Filter
 from tests.support.api import NORMAL, events
+from tests.support.scripts import STEPWISE, estimates
 from tests.support.service import CALL, started
 
 pytestmark = pytest.mark.anyio
@@ -65,6 +69,29 @@ async def test_the_owners_sql_and_the_change_are_stored_together_or_not_at_all(d
         assert (await service.everything(session))[0]["status"] == "running"
         _, row = await closing(mark("second"))
         assert (row.status, marks(database, "first", "second")) == ("inconclusive", {"second"})
+
+
+async def test_steps_are_replayed_and_verified_with_what_their_looks_allowed(database):
+    def step(rows, look):
+        return service.sessions.change(
+            session, CALL, lambda transaction: changes.step(transaction, CALL, rows, look, "noon")
+        )
+
+    rows = estimates(100, clear=1, late=-1, none=0.27)["summaries"]
+    young = Look(allowed=np.full(3, Allowed.REJECT_BELOW, np.int8))
+    async with started(database) as service:
+        session = owned(database, STEPWISE | {"max_looks": None})
+        await step(rows, young)
+        expected = await service.everything(session)
+        assert expected[0]["rejected"] == ["late"]
+    async with started(database) as service:
+        assert await service.everything(session) == expected
+        _, row = await step([], Look(deadline=True))
+        assert row.version == 3
+        assert verify(await service.audit(session)).trailer["rejected"] == ["clear", "late", "none"]
+        first, last = (each for each in await service.entries(session) if each["kind"] == "step")
+    assert (first["allowed"], first["horizon"]) == (["reject_below"] * 3, "noon")
+    assert (first["data"], last["data"], last["deadline"]) == (rows, [], True)
 
 
 async def test_a_listener_writes_in_the_commit_of_each_verdict_and_of_the_stop(database):

@@ -7,12 +7,14 @@ import pytest
 from sqlalchemy import delete, update
 
 from seqgap.engine.rules.signal_count import SignalCountRule
+from seqgap.engine.rules.stepwise import StepwiseRule
 from seqgap.sessions import cached_session
 from seqgap.sessions.log.verify import verify
 from seqgap.storage import log, tables
 from tests.support import reference
 from tests.support.api import NEUTRAL, NORMAL, events
 from tests.support.designs import random_case
+from tests.support.scripts import SCRIPTS
 from tests.support.service import started
 
 pytestmark = pytest.mark.anyio
@@ -37,6 +39,26 @@ async def test_a_restart_between_any_two_requests(database, monkeypatch, snapsho
             async with started(database) as fresh:
                 assert await fresh.everything(restarted) == await steady.everything(kept)
                 assert verify(await fresh.audit(restarted)).trailer["reason"] == literal.reason
+
+
+@pytest.mark.parametrize("snapshots", [True, False], ids=["snapshots", "replay"])
+async def test_a_restart_in_each_kind_of_session(database, monkeypatch, snapshots):
+    monkeypatch.setattr(cached_session.CachedSession, "snapshot_if_due", taking(snapshots))
+    async with started(database) as steady:
+        for design, bodies in SCRIPTS.values():
+            kept, restarted = await steady.create(design), await steady.create(design)
+            for body in bodies:
+                await steady.post(kept, body)
+                async with started(database) as fresh:
+                    await fresh.post(restarted, body)
+                async with started(database) as fresh:
+                    assert await fresh.everything(restarted) == await steady.everything(kept)
+            assert bool(database.read(log.snapshot, restarted)) == snapshots
+
+
+def taking(snapshots):
+    take = cached_session.CachedSession.snapshot_if_due
+    return lambda cached, _: take(cached, True) if snapshots else None
 
 
 async def test_two_replicas_take_turns_and_agree(database):
@@ -111,6 +133,20 @@ async def test_a_verdict_is_a_fact_that_a_later_rule_does_not_change(database, m
         ("rejected", 2),
         ("accepted", 3),
     ]
+
+
+async def test_so_are_its_direction_and_its_final_look(database, monkeypatch):
+    monkeypatch.setattr(cached_session.CachedSession, "snapshot_if_due", taking(False))
+    design, bodies = SCRIPTS["stepwise"]
+    async with started(database) as service:
+        session = await service.create(design)
+        for body in bodies:
+            await service.post(session, body)
+        expected = await service.everything(session)
+    for method in ("decide", "directions"):
+        monkeypatch.setattr(StepwiseRule, method, None)
+    async with started(database) as service:
+        assert await service.everything(session) == expected
 
 
 @pytest.mark.parametrize("damage", ["edited", "dropped"])

@@ -9,6 +9,7 @@ import pytest
 from seqgap.errors import InvalidInput
 from seqgap.sessions.log.verify import verify
 from tests.support import api
+from tests.support.scripts import SCRIPTS
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +79,38 @@ def test_every_edit_is_found_at_its_line(lines):
             tried += 1
             assert f"line {at + 1}" in refusal([*lines[:at], json.dumps(edited), *lines[at + 1 :]])
     assert tried > 300
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(SCRIPTS.keys() - {"trial"}))
+def test_every_edit_is_found_in_format_2(http, name):
+    lines = record(http, name)
+    assert verify(lines).trailer["entries"] == 4
+    for at, line in enumerate(lines):
+        for edited in edits(json.loads(line)):
+            assert f"line {at + 1}" in refusal([*lines[:at], json.dumps(edited), *lines[at + 1 :]])
+
+
+def record(http, name):
+    design, bodies = SCRIPTS[name]
+    path = api.create(http, design)
+    for body in bodies:
+        api.post(http, path, body)
+    return api.audit(http, path)
+
+
+@pytest.mark.parametrize("forged", [{"direction": "below"}, {"final_look": False}], ids=str)
+def test_a_forged_direction_or_final_look_fails_the_replay(http, forged):
+    entries = [json.loads(line) for line in record(http, "stepwise")]
+    entries[2]["verdicts"][0] |= forged
+    assert "line 3: the recorded 'verdicts'" in refusal(rechained(entries))
+
+
+def test_a_final_analysis_cannot_be_left_out_of_a_trials_record(http):
+    entries = [json.loads(line) for line in record(http, "trial")]
+    assert verify(rechained(entries)).trailer["reason"] == "final_analysis"
+    del entries[4]["final"]
+    assert "line 6: the recorded 'reason'" in refusal(rechained(entries))
 
 
 def test_every_drop_repeat_swap_and_cut_is_found(lines):

@@ -105,8 +105,6 @@ class Engine:
         if self.reason is not None or len(batch.streams) == 0:
             return self._step(0, ended=False)
         self.sources.take_events(batch)
-        if self.queue is not None and recorded is None:
-            self.queue.admit(batch.streams)
         events = intake.events_of(self.evidence, batch)
         if self.queue is not None:
             return self._step(self._play_rounds(self.queue, events, recorded))

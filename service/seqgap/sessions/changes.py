@@ -63,6 +63,9 @@ def observe(session: SessionTransaction, call: Call, read: ReadObservations) -> 
             data = entry.pack(state)
     count, running = len(entry.batch.streams), not state.ended
     duplicates = received - count
+    if running and state.engine.queue is not None:
+        # The limit is the server's. An audit file from before it must still verify.
+        state.engine.queue.admit(entry.batch.streams)
     if count:
         facts = state.facts(entry.apply(state.engine, None))
         fields, used = entry.fields() | facts, facts["used"]
