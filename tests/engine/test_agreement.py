@@ -9,11 +9,12 @@ from seqgap.engine.scan import scanner
 from tests.engine.driver import EFFORT, events, increments, post, run, single, start, totals
 from tests.support import reference
 from tests.support.designs import ONE_ARM, pick, random_case, random_procedure
+from tests.support.extended_designs import adjusted_case, any_case, stepwise_case, survival_case
 
 
 def compare(design, bodies, history=True):
     """Require agreement after every request, and give the reason for the stop."""
-    engine, literal = start(design, history), reference.Reference(design)
+    engine, literal = start(design, history), reference.start(design)
     for body in bodies:
         step = post(engine, body)
         assert step.used + step.unchanged == literal.post(body)
@@ -22,7 +23,31 @@ def compare(design, bodies, history=True):
         assert {key: status[key] for key in expected} == expected
         np.testing.assert_allclose(engine.evidence.llr, literal.llr, rtol=1e-9, atol=1e-7)
         assert engine.verdicts.decided_at.tolist() == [at or 0 for at in literal.decided_at]
-    return literal.reason
+        if design.get("procedure", {}).get("type") == "stepwise":
+            for j, row in enumerate(engine.rule.details(*arguments(engine))):
+                assert row["evidence"] == pytest.approx(literal.evidence(j), rel=1e-8, abs=1e-7)
+                assert row["direction"] == literal.directions[j]
+                assert row["final_look"] == literal.by_final_look[j]
+    return "final_look" if engine.verdicts.final_look.any() else literal.reason
+
+
+def arguments(engine):
+    return engine.evidence, engine.verdicts, engine.family.everyone
+
+
+def test_random_stepwise_designs():
+    reasons = {compare(*stepwise_case(np.random.default_rng([21, i]))) for i in range(100 * EFFORT)}
+    assert reasons >= {None, "all_decided", "max_observations", "closed", "final_look"}
+
+
+def test_random_adjusted_designs():
+    reasons = {compare(*adjusted_case(np.random.default_rng([22, i]))) for i in range(25 * EFFORT)}
+    assert reasons >= {None, "all_decided"}
+
+
+def test_random_survival_designs():
+    reasons = {compare(*survival_case(np.random.default_rng([23, i]))) for i in range(40 * EFFORT)}
+    assert reasons >= {None, "all_decided", "max_looks"}
 
 
 def test_random_designs():
@@ -35,7 +60,7 @@ def test_windows_of_a_few_events(monkeypatch):
     monkeypatch.setattr(monitor, "_WIDEST", 11)
     monkeypatch.setattr(scanner, "_MOST_PAIRS", 7)
     for i in range(40 * EFFORT):
-        compare(*random_case(np.random.default_rng([2, i]), summaries=False))
+        compare(*any_case(np.random.default_rng([2, i]), summaries=False))
 
 
 def test_streams_that_are_skipped_hide_no_crossing(monkeypatch):
@@ -51,7 +76,7 @@ def test_streams_that_are_skipped_hide_no_crossing(monkeypatch):
     monkeypatch.setattr(monitor, "_WIDEST", 14)
     for i in range(400 * EFFORT):
         rng = np.random.default_rng([9, i])
-        case = random_case(rng, size=int(rng.integers(1, 4)), kinds=ONE_ARM, summaries=False)
+        case = any_case(rng, size=int(rng.integers(1, 4)), kinds=ONE_ARM, summaries=False)
         # The history's early looks would keep every window too short.
         compare(*case, history=False)
     assert sum(skipped) > 20
@@ -61,6 +86,8 @@ def test_many_hypotheses():
     for i in range(4 * EFFORT):
         rng = np.random.default_rng([3, i])
         compare(*random_case(rng, size=int(rng.integers(65, 110)), length=60))
+    for i in range(EFFORT):
+        compare(*stepwise_case(np.random.default_rng([24, i]), size=66, length=15))
 
 
 def test_long_streams():

@@ -57,7 +57,7 @@ def test_shares_that_cannot_be_checked_are_refused(shares):
 
 @pytest.mark.parametrize("share", [0.5, 0.1])
 def test_the_exact_chance_of_a_false_mismatch_is_under_one_in_a_thousand(share):
-    plan = start(ENDLESS | {"shares": {"t": share, "c": 1 - share}}).plan
+    plan = start(ENDLESS | {"shares": {"t": share, "c": 1 - share}}).traffic.plan
     alive = np.ones(1)
     for n in range(1, 2001):
         alive = np.convolve(alive, [1 - share, share])
@@ -179,7 +179,7 @@ def test_chance_alone_seldom_looks_like_a_change():
     # Many sessions at once: each pair gets the level that it would have alone.
     rng, pairs = np.random.default_rng(35), 500
     hypotheses = [{"id": f"t{j}", "control": f"c{j}"} for j in range(pairs)]
-    split = start({"model": LIFT, "hypotheses": hypotheses}).split
+    split = start({"model": LIFT, "hypotheses": hypotheses}).traffic.split
     split._level = start(ENDLESS).split._level
     counts = np.zeros((pairs, 2))
     for size in np.geomspace(10, 10**5, 300).astype(int):

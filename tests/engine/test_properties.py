@@ -9,14 +9,14 @@ from seqgap.design import parse_design
 from seqgap.engine.results import reports
 from seqgap.errors import SeqgapError
 from tests.engine.driver import EFFORT, events, increments, post, rounds, run, start
-from tests.support.designs import random_case
+from tests.support.extended_designs import any_case
 from tests.support.reference import Reference
 
 
-def cases(seed, count=45, **options):
+def cases(seed, count=80, **options):
     for index in range(count * EFFORT):
         rng = np.random.default_rng([seed, index])
-        design, bodies = random_case(rng, **options)
+        design, bodies = any_case(rng, **options)
         if design.get("sampling") != "lockstep" and len(design["hypotheses"]) > 1 and index % 2:
             design["shares"] = dict.fromkeys(two_arm_streams(design), 1) or None
         yield rng, design, bodies
@@ -123,7 +123,7 @@ def test_replay_rebuilds_the_state_and_can_go_live_at_any_request():
 
 def test_replay_keeps_verdicts_that_the_rule_would_no_longer_give():
     for _, design, bodies in cases(18, 40):
-        stricter = design | {"procedure": design["procedure"] | {"alpha": 1e-9}}
+        stricter = design | {"procedure": design.get("procedure", {}) | {"alpha": 1e-9}}
         live, replayed = start(design), start(stricter)
         for body in bodies:
             post(replayed, body, post(live, body).outcome)

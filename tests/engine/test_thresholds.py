@@ -73,14 +73,14 @@ E5 = math.exp(-5)
     ],
 )
 def test_guarantee(procedure, kind, type_1, type_2):
-    found = start(increments(6, procedure=procedure, sampling="lockstep")).guarantee
+    found = start(increments(6, procedure=procedure, sampling="lockstep")).rule.guarantee
     expected = {"kind": kind, "error_rate": procedure.get("error_rate", "fwer")}
     assert found == pytest.approx(expected | {"type_1": type_1, "type_2": type_2})
 
 
 def test_two_sides_double_the_custom_bound_on_missed_signals():
     design = single({"type": "normal", "alternative": [-1, 1]}, sampling="lockstep")
-    found = start(design | {"procedure": {"thresholds": {"a": 5, "b": 5}}}).guarantee
+    found = start(design | {"procedure": {"thresholds": {"a": 5, "b": 5}}}).rule.guarantee
     assert (found["type_1"], found["type_2"]) == pytest.approx((E5, 2 * E5))
 
 
@@ -88,7 +88,7 @@ def test_two_sides_double_the_custom_bound_on_missed_signals():
 def test_one_asymptotic_model_makes_the_guarantee_asymptotic(kind):
     design = single({"type": kind, "alternative": 2})
     design["hypotheses"].append({"id": "other", "model": {"type": "llr"}})
-    assert start(design).guarantee["kind"] == "asymptotic"
+    assert start(design).rule.guarantee["kind"] == "asymptotic"
 
 
 def test_a_shared_stream_gets_the_thresholds_of_arbitrary_dependence():

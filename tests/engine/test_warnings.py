@@ -137,7 +137,7 @@ def test_fdr_gains_nothing_just_when_the_thresholds_are_the_same(procedure, fire
     fwer, fdr = (
         start(increments(5, procedure=procedure | {"error_rate": rate})) for rate in ("fwer", "fdr")
     )
-    assert (fdr.rule == fwer.rule) == fires
+    assert (fdr.rule.thresholds() == fwer.rule.thresholds()) == fires
     assert (codes(fwer), codes(fdr)) == ([], ["fdr_gains_nothing"] * fires)
 
 
