@@ -14,18 +14,6 @@ ORDER = {"unit": "u1", "event": "order"}
 SEEN = {"unit": "u1", "experiment": "checkout", "variant": "new"}
 
 
-@pytest.fixture
-def both(each_server):
-    with in_new_project(each_server) as http:
-        yield http
-
-
-@pytest.fixture
-def own(server):
-    with in_new_project(server) as http:
-        yield http
-
-
 def test_events_are_stored_as_given(both):
     odd = "'\"\\u0000 %s :x 漢 😀"
     properties = {"revenue": 42.5, odd: [odd, {"deep": None}], "flag": True, "big": 2**62 + 1}

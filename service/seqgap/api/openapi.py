@@ -62,7 +62,7 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
     for route in routes:
         if not route.include_in_schema:
             continue
-        operation = api["paths"][route.path][route.method.lower()]
+        operation = api["paths"][route.path_format][route.method.lower()]
         if route.response_model is not None:
             success = operation["responses"][str(route.status_code or 200)]
             success["content"] = content("application/json", route.response_model)

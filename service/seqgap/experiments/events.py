@@ -60,7 +60,7 @@ class Batch:
                 continue
             names["event", event, ""] += count
             for name, is_number in shape:
-                if _is_name(name):
+                if is_name(name):
                     names["property", event, name] += count
                     if is_number:
                         names["number", event, name] += count
@@ -140,7 +140,7 @@ def _unknown_field(document: dict[str, Any]) -> BadEvent:
     return BadEvent(f"unknown field; {mend}", name)
 
 
-def _is_name(text: Any) -> bool:
+def is_name(text: Any) -> bool:
     return (
         type(text) is str
         and 0 < len(text) <= limits.NAME_LENGTH
@@ -149,14 +149,14 @@ def _is_name(text: Any) -> bool:
 
 
 def _check_name(text: Any, field: str) -> None:
-    if not _is_name(text):
+    if not is_name(text):
         raise BadEvent(NAME_RULE, field)
 
 
 def identifier(given: Any, field: str) -> str:
     """Text, or an integer as its text."""
     text: str = str(given) if type(given) is int else given
-    if not _is_name(text):
+    if not is_name(text):
         raise BadEvent(f"{NAME_RULE}, or an integer", field)
     return text
 

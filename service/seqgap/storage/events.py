@@ -4,7 +4,9 @@ Times are Unix microseconds. An exposure has `experiment` and `variant`, and no 
 in the order of the project's commits, so `seq <= n` names the same events whenever it is asked.
 """
 
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -16,6 +18,7 @@ from sqlalchemy import (
     Text,
     bindparam,
     delete,
+    null,
     or_,
     select,
     text,
@@ -147,6 +150,11 @@ _MARK_LATE = (
     .where(_e.project == bindparam("of"), _e.seq == bindparam("which"))
     .values(late=bindparam("mark"))
 )
+_UNMARK = (
+    update(events)
+    .where(_e.project == bindparam("of"), _e.experiment == bindparam("key"), _e.late.is_not(None))
+    .values(late=null())
+)
 _OLDEST = select(_e.seq, _e.arrived).where(_MINE, _e.seq > _AFTER).order_by(_e.seq).limit(_SIZE)
 _DROP = delete(events).where(
     _MINE,
@@ -209,8 +217,31 @@ def erase(sql: Sql, project: str, column: str, who: str) -> int:
     return int(sql.cursor.rowcount)
 
 
+@contextmanager
+def snapshot(sql: Sql) -> Iterator[tuple[str, Callable[[str], list[tuple[Any, ...]]]]]:
+    """The store's dialect, and a function that runs queries on one moment of it.
+
+    The queries take no lock, so they hold up no writer.
+    """
+    is_sqlite = isinstance(sql.cursor, sqlite3.Cursor)
+
+    def run(query: str) -> list[tuple[Any, ...]]:
+        rows: list[tuple[Any, ...]] = sql.cursor.execute(query).fetchall()
+        return rows
+
+    sql.cursor.execute("BEGIN" if is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    try:
+        yield "sqlite" if is_sqlite else "postgres", run
+    finally:
+        sql.cursor.connection.rollback()
+
+
 def mark_late(sql: Sql, project: str, seqs: Sequence[int]) -> None:
     sql.run_many(_MARK_LATE, [{"of": project, "which": seq, "mark": 1} for seq in seqs])
+
+
+def unmark_late(sql: Sql, project: str, key: str) -> None:
+    sql.run(_UNMARK, of=project, key=key)
 
 
 def oldest(sql: Sql, project: str, after: int, most: int) -> list[tuple[int, int]]:

@@ -1,0 +1,182 @@
+"""The live clock, and steps that are taken exactly once across replicas and kills."""
+
+import json
+import random
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+
+from seqgap.sessions.log.verify import verify
+from tests.support.api import ok
+from tests.support.events import post
+from tests.support.experiments import (
+    CONVERSION,
+    ENDLESS,
+    advance,
+    at,
+    counts,
+    create,
+    design,
+    entries,
+    record,
+    warnings,
+    with_traffic,
+)
+from tests.support.servers import until
+from tests.support.store import execute
+
+SECOND = 1 / 3600
+QUICK = {"clock": "live", "look_every": "PT1S", "stratify_every": "PT2S", "lateness": "PT1S"}
+
+
+def test_a_live_clock_catches_up_to_now_less_the_lateness(both):
+    start = datetime.now(UTC) - timedelta(hours=5.5)
+    path = create(both, clock="live", starts_at=at(0, start), ends_at=None, lateness="PT2H")
+    until(lambda: ok(both.get(path))["step"])
+    assert ok(both.get(path))["horizon"] == at(3, start)
+
+
+def test_a_live_clock_runs_to_the_deadline_by_itself(both):
+    path = with_traffic(both, design(clock="live"), users=5, control=1, new=1)
+    until(lambda: ok(both.get(path))["decision"] == "stop")
+    result = ok(both.get(path))
+    assert (result["horizon"], result["reason"], counts(result)) == (at(11), "deadline", [50, 50])
+
+
+def shoppers(key, start, seconds):
+    """For each second: its events, each with an id, so that it can be sent again."""
+    rng = random.Random(1)
+    for second in range(seconds):
+        events = []
+        for user in range(100):
+            unit, variant = f"{second}-{user}", rng.choice(["control", "new"])
+            seen = second + rng.random()
+            events.append({"unit": unit, "experiment": key, "variant": variant, "time": seen})
+            for _ in range(rng.choice([0, 0, 1, 2])):
+                order = {"event": "order", "properties": {"revenue": rng.randint(1, 99)}}
+                events.append({"unit": unit, "time": seen + 3 * rng.random(), **order})
+        yield [
+            event | {"id": f"{second}/{place}", "time": at(event["time"] * SECOND, start)}
+            for place, event in enumerate(events)
+        ]
+
+
+def replayed(folder, document, events):
+    (folder / "design.json").write_text(json.dumps(document))
+    (folder / "events.jsonl").write_text("".join(json.dumps(each) + "\n" for each in events))
+    command = [sys.executable, "-m", "seqgap", "replay", "design.json", "events.jsonl", "--json"]
+    return json.loads(
+        subprocess.check_output([*command, "--to", "2999-01-01T00:00:00Z"], cwd=folder)
+    )
+
+
+def figures(result):
+    rows = [(each, *each["arms"].values()) for each in result["results"]]
+    return [
+        [row["llr"], *(arm[n] for arm in arms for n in ("count", "mean"))] for row, *arms in rows
+    ]
+
+
+@pytest.mark.slow
+def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, location, tmp_path):
+    replicas = [start_server(database=location) for _ in range(2)]
+    start, seconds = datetime.now(UTC), 12
+    revenue = {"id": "revenue", "kind": "sum", "property": "revenue", "burn_in": 50, "lift": 0.01}
+    metrics = [each | {"window": "PT2S"} for each in (CONVERSION, CONVERSION | revenue, ENDLESS)]
+    calendar = {"starts_at": at(0, start), "ends_at": at(seconds * SECOND, start)}
+    document = design(**QUICK | {"lateness": "PT3S"}, **calendar, metrics=metrics)
+    path, batches = (
+        create(replicas[0].http, document),
+        list(shoppers(document["key"], start, seconds)),
+    )
+
+    def delivered(batch):
+        for replica in random.sample(replicas, 2):
+            with suppress(httpx.TransportError):
+                return replica.http.post("/v1/events", json={"events": batch}).is_success
+        return False
+
+    def feed():
+        for second, batch in enumerate(batches):
+            time.sleep(max(0, start.timestamp() + second - 2 - time.time()))
+            until(lambda batch=batch: delivered(batch))
+
+    with ThreadPoolExecutor(1) as pool:
+        feeding, kills = pool.submit(feed), 0
+        while (result := ok(replicas[kills % 2].http.get(path)))["decision"] != "stop":
+            assert time.time() < start.timestamp() + 120, result
+            # Just after a step has come due, when one of them is at work on it.
+            time.sleep(1 - (time.time() - start.timestamp()) % 1 + 0.02 * (kills % 5))
+            replicas[kills % 2].kill()
+            replicas[kills % 2].start()
+            kills += 1
+            ok(replicas[(kills - 1) % 2].http.get("/healthz"))
+        feeding.result()
+
+    http = replicas[0].http
+    expected = replayed(tmp_path, document, [event for batch in batches for event in batch])
+    assert kills >= 2 and "late_events" not in warnings(result)
+    assert sum(counts(result)) == 100 * seconds
+    for name in ("status", "reason", "horizon", "recommendations", "units"):
+        assert result[name] == expected[name]
+    assert figures(result) == [pytest.approx(each) for each in figures(expected)]
+    horizons = [at(step * SECOND, start) for step in range(1, seconds + 3)]
+    assert [each["horizon"] for each in entries(http, result, "step")] == horizons
+    verify(record(http, result))
+
+
+@pytest.mark.slow
+def test_an_advance_that_is_killed_goes_on_from_its_last_commit(start_server, location):
+    first, second = (start_server(database=location) for _ in range(2))
+    path = with_traffic(first.http, design(look_every="PT1M"), users=10, control=2, new=2)
+    with ThreadPoolExecutor(1) as pool:
+        killed = pool.submit(advance, first.http, path, 11)
+        until(lambda: ok(second.http.get(path))["step"])
+        first.kill()
+        assert isinstance(killed.exception(), httpx.TransportError)
+    result = advance(second.http, path, 11)
+    assert counts(result) == [100, 100] and len(entries(second.http, result, "step")) == 660
+    verify(record(second.http, result))
+
+
+@pytest.mark.slow
+def test_after_an_outage_clients_have_five_minutes_to_resend(start_server, location):
+    server, start = start_server(database=location), datetime.now(UTC)
+    metrics = [ENDLESS | {"window": "PT1S"}]
+    document = design(**QUICK, starts_at=at(0, start), ends_at=None, metrics=metrics)
+    path = create(server.http, document)
+    until(lambda: ok(server.http.get(path))["step"])
+    server.kill()
+    lost = datetime.now(UTC).isoformat()
+    pass_time(server, seconds=60)
+    server.start()
+    stopped_at = ok(server.http.get(path))["step"]
+    until(lambda: "after an outage" in server.log())
+    time.sleep(3)
+    assert ok(server.http.get(path))["step"] == stopped_at
+    unit = {"unit": "resent", "time": lost}
+    post(server.http, unit | {"experiment": document["key"], "variant": "new"})
+    post(server.http, unit | {"event": "order"})
+    execute(
+        server,
+        "UPDATE experiments SET created_at = created_at - 300000000",
+        "UPDATE heartbeat SET resumed_at = resumed_at - 300000000",
+        "UPDATE jobs SET due_at = 0 WHERE kind = 'experiment'",
+    )
+    until(lambda: counts(ok(server.http.get(path))) == [1, 0])
+    assert ok(server.http.get(path))["results"][0]["arms"]["treatment"]["mean"] == 1
+
+
+def pass_time(server, seconds):
+    """Make it seem that the last heartbeat was so long ago, and that any lease has run out."""
+    execute(
+        server,
+        f"UPDATE heartbeat SET beat_at = beat_at - {seconds * 10**6}",
+        "UPDATE jobs SET due_at = 0 WHERE kind = 'experiment'",
+    )
