@@ -170,6 +170,7 @@ class Endpoint(Result):
 
     id: str
     unit: str
+    signal: bool
     effect: float
     level: float
     two_sided: bool
