@@ -14,7 +14,14 @@ from tests.benchmarks.compare import HEADING, Run
 ROWS = {
     each.__name__: each
     for each in (
-        *(ingest.one_event, ingest.batches, ingest.postgres, engine.look, engine.events),
+        *(
+            ingest.one_event,
+            ingest.batches,
+            ingest.postgres,
+            engine.look,
+            engine.events,
+            engine.survival,
+        ),
         *(ingest.writer, scale.wide, scale.long, ingest.poll),
         *(ingest.per_stream, ingest.boundary, ingest.many_sessions),
         *(scale.stall, scale.crowded, scale.planning),

@@ -1,4 +1,4 @@
-"""The engine alone, through the public library, beside two peers."""
+"""The engine alone, through the public library, beside its peers."""
 
 import json
 import os
@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from lifelines import CoxPHFitter
 
 from seqgap import SequentialTest
 from tests.benchmarks import work
@@ -81,3 +83,45 @@ def events(run):
     theirs, *ours = run.alternate(peer("events", given), *ways.values())
     for way, each in zip(ways, ours, strict=True):
         run.row(f"SPRTs on a million events, beside ours: {way}", theirs, each, "ms", at_least=50)
+
+
+@one_core()
+def survival(run):
+    rng, size = np.random.default_rng(0), 100_000
+    treated, sites = rng.integers(2, size=size), rng.integers(20, size=size)
+    due, censored = rng.exponential(900 / np.where(treated, 0.9, 1)), rng.uniform(0, 1500, size)
+    table = pd.DataFrame({"time": np.minimum(due, censored).round(), "event": due < censored})
+    for stratified in (False, True):
+        strata = {"stratum": sites} if stratified else {}
+        cut = table.assign(
+            stream=np.where(treated, "drug", "placebo"), id=np.arange(size), **strata
+        )
+        frame = table.assign(treated=treated, **strata)
+        model = {"type": "survival", "alternative": 0.9, "stratified": stratified}
+        hypotheses = [{"id": "drug", "control": "placebo", "model": model}]
+        found = {}
+
+        def ours(cut=cut, hypotheses=hypotheses, found=found):
+            test = SequentialTest({"procedure": {"type": "stepwise"}, "hypotheses": hypotheses})
+            test.subjects(cut)
+            found["ours"] = test.hypotheses()[0]["estimate"]
+
+        def theirs(frame=frame, strata=strata, found=found):
+            fit = CoxPHFitter().fit(frame, "time", "event", strata=list(strata) or None)
+            found["theirs"] = fit.hazard_ratios_["treated"]
+
+        slow, quick = run.alternate(clocked(theirs), clocked(ours))
+        assert abs(found["ours"] - found["theirs"]) < 1e-5
+        kind = "in 20 strata" if stratified else "unstratified"
+        run.row(
+            f"lifelines on 100,000 subjects, beside ours: {kind}", slow, quick, "ms", at_least=5
+        )
+
+
+def clocked(act):
+    def once():
+        started = time.perf_counter()
+        act()
+        return 1000 * (time.perf_counter() - started)
+
+    return once

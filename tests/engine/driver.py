@@ -69,7 +69,7 @@ def totals(**figures):
 
 def single(model, **options):
     """A design with the one hypothesis `t`, against `c` if the model has two arms."""
-    control = {"control": "c"} if model["type"] in ("proportions", "means") else {}
+    control = {"control": "c"} if model["type"] in ("proportions", "means", "survival") else {}
     return {"model": model, "hypotheses": [{"id": "t", **control}], **options}
 
 

@@ -7,17 +7,26 @@ import pandas as pd
 import pytest
 
 from seqgap import Conflict, InvalidInput, SequentialTest
-from tests.engine.driver import increments
+from tests.engine.driver import increments, single
 from tests.support.designs import worked_cases
 
 
+@pytest.mark.slow
 def test_worked_cases():
-    for name, design, bodies, case in worked_cases():
+    for name, design, bodies, case in worked_cases("core", "extended", "summaries", "models"):
         test = SequentialTest(design)
         for body in bodies:
             if "events" in body:
                 table = pd.DataFrame(body["events"])
-                test.observe(table["stream"], table["value"].astype(float))
+                test.observe(
+                    table["stream"],
+                    table["value"].astype(float),
+                    strata=table.get("stratum"),
+                    covariates=table.get("covariate"),
+                    denominators=table.get("denominator"),
+                )
+            elif "subjects" in body:
+                test.subjects(pd.DataFrame(body["subjects"]))
             elif "by_stream" in body:
                 test.observe_rounds(body["by_stream"])
             elif body:
@@ -88,5 +97,45 @@ def test_bad_data_are_refused_and_nothing_is_recorded(method, arguments, pointer
     test = SequentialTest(increments(2))
     with pytest.raises(InvalidInput) as caught:
         getattr(test, method)(*arguments)
+    assert caught.value.faults[0].pointer == pointer
+    assert test.status()["observations"] == 0
+
+
+ADJUSTED = {"type": "means", "alternative": 1.1, "stratified": True, "covariate": True}
+CELL = {"stream": "t", "stratum": 1, "count": 2, "mean": 1, "variance": 1}
+SUBJECT = {"stream": "t", "time": 3, "event": True}
+
+
+def test_a_cut_as_rows_equals_the_cut_as_columns():
+    rows = [SUBJECT | {"stream": "tc"[i % 2], "time": i, "id": i} for i in range(9)]
+    tests = [SequentialTest(single({"type": "survival", "alternative": 2})) for _ in range(2)]
+    assert [tests[0].subjects(rows), tests[1].subjects(pd.DataFrame(rows))] == [9, 9]
+    assert tests[0].hypotheses() == tests[1].hypotheses()
+    assert [tests[0].subjects(rows[::-1]), tests[0].subjects([])] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("act", "pointer"),
+    [
+        (lambda t: t.observe(["t"], [1], strata="a", covariates=[1]), "/events"),
+        (lambda t: t.observe(["t"], [1], strata=[1.0], covariates=[1]), "/events/0/stratum"),
+        (lambda t: t.observe(["t"], [1], strata=[1], covariates=[1, 2]), "/events"),
+        (lambda t: t.observe(["t"], [1], strata=[1], covariates=[np.nan]), "/events/0/covariate"),
+        (lambda t: t.observe(["t"], [1], covariates=[1]), "/events/0/stratum"),
+        (lambda t: t.summarize([CELL | {"covariate": 3}]), "/summaries/0/covariate"),
+        (lambda t: t.summarize([CELL | {"covariate": {"sd": 1}}]), "/summaries/0/covariate/sd"),
+        (lambda t: t.summarize([CELL | {"stratum": True}]), "/summaries/0/stratum"),
+        (lambda t: t.subjects([SUBJECT]), "/subjects/0/stream"),
+        (lambda t: t.subjects([SUBJECT | {"censored": 1}]), "/subjects"),
+        (lambda t: t.subjects([SUBJECT | {"event": "no"}]), "/subjects"),
+        (lambda t: t.subjects([SUBJECT | {"event": 2}]), "/subjects/0/event"),
+        (lambda t: t.subjects([{"stream": "t", "time": 3}]), "/subjects"),
+        (lambda t: t.subjects([("t", 3, True)]), "/subjects"),
+    ],
+)
+def test_bad_adjustments_and_subjects_are_refused(act, pointer):
+    test = SequentialTest(single(ADJUSTED))
+    with pytest.raises(InvalidInput) as caught:
+        act(test)
     assert caught.value.faults[0].pointer == pointer
     assert test.status()["observations"] == 0

@@ -145,3 +145,18 @@ def test_a_warning_stays_short_however_many_it_concerns():
     hypotheses = [{"id": f"t{j}", "control": "c"} for j in range(500)]
     engine = run({"model": RATIO, "hypotheses": hypotheses}, rounds(c=[1]))
     assert "and 495 more" in message(engine) and len(message(engine)) < 200
+
+
+@pytest.mark.parametrize(("alternative", "fires"), [(0.05, True), (10, True), (1.05, False)])
+def test_a_lift_given_in_place_of_a_ratio_is_pointed_out(alternative, fires):
+    engine = start(single({"type": "proportions", "alternative": alternative}))
+    assert ("alternative_implausible" in codes(engine)) == fires
+
+
+@pytest.mark.parametrize(
+    ("alternative", "estimate", "fires"), [(0.75, 0.98, True), (-0.29, -0.02, False), (5, 1, False)]
+)
+def test_a_hazard_ratio_tested_against_zero_is_pointed_out(alternative, estimate, fires):
+    row = {"stream": "t", "count": 100, "estimate": estimate, "standard_error": 0.2}
+    engine = run(single({"type": "estimate", "alternative": alternative}), {"summaries": [row]})
+    assert ("estimate_may_be_ratio" in codes(engine)) == fires

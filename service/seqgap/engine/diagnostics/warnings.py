@@ -221,8 +221,8 @@ def _misreadings(engine: Engine) -> Iterator[Notice]:
         yield Notice(
             "estimate_may_be_ratio",
             f"The estimates of {_named(family.ids, chosen)} lie near 1 while the null is 0, as "
-            "if they were hazard or odds ratios. Then the verdicts are wrong. Use the log scale: "
-            "send log(ratio) with its standard error, and give log(ratio) as the alternative.",
+            "if they were hazard or odds ratios. If they are, the verdicts are wrong. Use the log "
+            "scale: send log(ratio) with its standard error, and log(ratio) as the alternative.",
             True,
         )
 
