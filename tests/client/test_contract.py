@@ -22,6 +22,7 @@ from seqgap_client import (
 from tests.support.api import NORMAL
 
 SESSION = "/v1/sessions/{session_id}"
+EXPERIMENT = "/v1/experiments/{key}"
 WEBHOOK = "/v1/webhooks/{webhook_id}"
 
 # For each route, the type that the SDK parses its reply into; None if it is passed on as it is.
@@ -46,6 +47,15 @@ CALLS = {
     ("get", "/v1/events"): _experiment_results.LatestEvents,
     ("get", "/v1/events/names"): sdk.EventNames,
     ("post", "/v1/events/erase"): _experiment_results.Erased,
+    ("post", "/v1/experiments"): sdk.ExperimentResult,
+    ("get", "/v1/experiments"): _results.Page[sdk.ExperimentResult],
+    ("get", EXPERIMENT): sdk.ExperimentResult,
+    ("delete", EXPERIMENT): _experiment_results.DeletedExperiment,
+    ("get", f"{EXPERIMENT}/design"): None,
+    ("get", f"{EXPERIMENT}/history"): sdk.ExperimentHistory,
+    ("post", f"{EXPERIMENT}/advance"): sdk.ExperimentResult,
+    ("post", f"{EXPERIMENT}/close"): sdk.ExperimentResult,
+    ("post", f"{EXPERIMENT}/archive"): sdk.ExperimentResult,
     ("post", "/v1/webhooks"): sdk.NewWebhook,
     ("get", "/v1/webhooks"): _results.Page[sdk.Webhook],
     ("get", WEBHOOK): sdk.Webhook,
@@ -53,7 +63,7 @@ CALLS = {
     ("post", f"{WEBHOOK}/test"): sdk.Attempt,
     ("get", f"{WEBHOOK}/attempts"): _results.Page[sdk.Attempt],
 }
-FOR_OTHER_CLIENTS = {("post", "/v1/batch")}
+FOR_OTHER_CLIENTS = {("post", "/v1/batch"), ("post", f"{EXPERIMENT}/totals")}
 
 
 @pytest.fixture(scope="module")

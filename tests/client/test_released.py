@@ -8,6 +8,7 @@ import pytest
 
 from seqgap_client import Hypothesis, Status
 from tests.client import surface
+from tests.support import experiments
 from tests.support.api import NORMAL, create, hypotheses, ok
 
 RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "sdk-0.1.0.json").read_text())
@@ -30,21 +31,51 @@ def test_a_released_servers_replies_are_still_parsed(kind):
 
 
 SUMMARIES = {"summaries": [{"stream": s, "count": 40, "mean": m} for s, m in (("a", 1), ("b", 0))]}
-DESIGNS = {
-    "gap_intersection": NORMAL,
+TRIAL = {"procedure": {"type": "group_sequential"}}
+TWO_ARMS = {"hypotheses": [{"id": "a", "control": "b"}]}
+RATES = [{"stream": s, "stratum": 1, "count": 400, "mean": m} for s, m in (("a", 0.6), ("b", 0.3))]
+# Every placebo subject has the event before any on the drug does.
+CUT = [{"stream": "ba"[i // 30], "time": i, "event": i < 45} for i in range(60)]
+# For each kind of session, a design, and a body that rejects the hypothesis `a`.
+KINDS = {
+    "gap_intersection": (NORMAL, SUMMARIES),
+    "stepwise": (NORMAL | {"procedure": {"type": "stepwise"}, "max_looks": 1}, SUMMARIES),
+    "group_sequential": (
+        NORMAL | TRIAL | {"hypotheses": [{"id": each, "planned": 40} for each in "ab"]},
+        SUMMARIES,
+    ),
+    "stratified": (
+        TWO_ARMS | {"model": {"type": "proportions", "alternative": 1.5, "stratified": True}},
+        {"summaries": RATES},
+    ),
+    "survival": (TWO_ARMS | {"model": {"type": "survival", "alternative": 0.5}}, {"subjects": CUT}),
 }
 
 
-@pytest.mark.parametrize("procedure", DESIGNS)
-def test_the_released_sdk_can_parse_each_procedures_replies(http, procedure):
-    def parse(name, reply):
-        jsonschema.validate(reply, RELEASED["replies"][name])
+def parse(name, reply):
+    jsonschema.validate(reply, RELEASED["replies"][name])
+    return reply
 
-    path = create(http, DESIGNS[procedure])
-    for _ in ("before the data", "after them"):
-        parse("Status", ok(http.get(path)))
-        parse("History", ok(http.get(f"{path}/history")))
-        for each in hypotheses(http, path):
-            parse("Hypothesis", each)
-        parse("Recorded", reply := ok(http.post(f"{path}/summaries", json=SUMMARIES)))
-    assert reply["rejected"] == ["a"]
+
+def read_as_released(http, path):
+    parse("History", ok(http.get(f"{path}/history")))
+    for each in hypotheses(http, path):
+        parse("Hypothesis", each)
+    return parse("Status", ok(http.get(path)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_released_sdk_can_parse_each_kind_of_session(http, kind):
+    design, body = KINDS[kind]
+    path, (route,) = create(http, design), body
+    read_as_released(http, path)
+    parse("Recorded", ok(http.post(f"{path}/{route}", json=body)))
+    assert read_as_released(http, path)["rejected"] == ["a"]
+
+
+def test_the_released_sdk_can_parse_an_experiments_session(http):
+    path = experiments.with_traffic(http, control=10, new=30)
+    for hours in (0, 11):
+        session = experiments.advance(http, path, hours)["session"]
+        status = read_as_released(http, f"/v1/sessions/{session}")
+    assert (status["decision"], status["rejected"]) == ("stop", ["new/conversion"])
