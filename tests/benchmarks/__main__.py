@@ -23,7 +23,7 @@ ROWS = {
             engine.survival,
         ),
         *(ingest.writer, scale.wide, scale.long, ingest.poll),
-        *(ingest.per_stream, ingest.boundary, ingest.many_sessions),
+        *(ingest.stepwise, ingest.per_stream, ingest.boundary, ingest.many_sessions),
         *(scale.stall, scale.crowded, scale.planning),
     )
 }

@@ -72,7 +72,7 @@ def versus_baseline(run, name, design, bodies, connections, at_least=None, sessi
 
 def one_event(run):
     design = work.design("normal")
-    versus_baseline(run, "1 event, 32 connections", design, work.bodies(design, 1), 32, 1.5)
+    versus_baseline(run, "1 event, 32 connections", design, work.bodies(design, 1), 32, 2.2)
 
 
 def batches(run):
@@ -81,6 +81,13 @@ def batches(run):
         versus_baseline(
             run, f"1,000 events, {model}", design, work.bodies(design, 1000), 4, at_least
         )
+
+
+def stepwise(run):
+    for model, at_least in (("normal", 2), ("proportions", 1.5), ("means", 1.5)):
+        design = work.design(model, procedure={"type": "stepwise"})
+        name = f"1,000 events, {model}, stepwise"
+        versus_baseline(run, name, design, work.bodies(design, 1000), 4, at_least)
 
 
 def per_stream(run):

@@ -99,19 +99,28 @@ def stall(run):
 
 def crowded(run):
     """Each value of a shared control moves every hypothesis that reads it."""
-    with seqgap(run) as server:
+    body = {"by_stream": {"control": [1, 0] * 5000}}
+    with seqgap(run) as server, server.client() as neighbour, ThreadPoolExecutor(1) as pool:
+        other = api.create(neighbour)
 
         def post(size):
             design = work.design("proportions", size, shared_control=True, decisions="per_stream")
             path = api.create(server.http, design)
             api.observe(server.http, path, *((name, 0) for name in work.streams(design)))
-            body = {"by_stream": {"control": [1, 0] * 5000}}
-            reply = server.http.post(f"{path}/observations", json=body)
-            assert api.ok(reply)["status"] == "running"
-            return reply.elapsed.total_seconds() * 1000
+            big, waits = pool.submit(server.http.post, f"{path}/observations", json=body), []
+            while not (waits and big.done()):
+                started = time.perf_counter()
+                api.observe(neighbour, other, ("a", api.NEUTRAL))
+                waits.append(time.perf_counter() - started)
+                time.sleep(0.02)
+            assert api.ok(big.result())["status"] == "running"
+            return Waits(max(waits) * 1000, big.result().elapsed.total_seconds() * 1000)
 
         many, few = run.alternate(lambda: post(1000), lambda: post(10))
-        run.row("10,000 values of a control that 1,000 share, beside 10", many, few, "ms")
+        name = "10,000 values of a control that 1,000 share, beside 10"
+        run.row(name, many.whole, few.whole, "ms")
+        name = "the longest small write to another session meanwhile, beside that request"
+        run.row(name, many.longest, many.whole, "ms", at_most=0.2)
 
 
 def planning(run):
