@@ -11,7 +11,7 @@ from sqlglot import exp
 from seqgap import limits
 from seqgap.design.experiment_metric import Amount, Metric
 from seqgap.design.experiment_time import length
-from seqgap.experiments.rollup.dialects import Expression, Value, select, sql
+from seqgap.experiments.rollup.dialects import Expression, select, sql
 from seqgap.experiments.rollup.source import Source, Steps
 from seqgap.experiments.totals import LARGEST_AMOUNT
 
@@ -21,7 +21,6 @@ UNKNOWN, TIED, CROSSED = -1, -2, -3
 EXPOSED_SPAN = 1
 MOST_NAMES = 1_000
 _NEVER = 2**61
-_KEYS = ("arm", "stratum")
 
 
 def totals_query(source: Source, metrics: Sequence[Metric], count_units: bool) -> exp.Query:
@@ -32,24 +31,25 @@ def totals_query(source: Source, metrics: Sequence[Metric], count_units: bool) -
     of the arm CROSSED count the units that went on to another variant.
     """
     spans = sorted({metric.span for metric in metrics} | ({EXPOSED_SPAN} if count_units else set()))
-    steps = [f"step_{span}" for span in spans]
-    keys = ", ".join([*_KEYS, *steps])
+    keys = ", ".join(["arm", "stratum", *(f"step_{span}" for span in spans)])
+    # The join with the events is the costly part, so it carries as little of a unit as it can.
+    kept = ["exposed", "arm", *(["known_exposed"] if source.steps.after else [])]
+    entering = " OR ".join(f"({_enters(source.steps, span)})" for span in spans)
     layers = {
         "first_exposures": _first_exposures(source, spans),
-        "assigned": _assigned(source.steps, spans),
+        "assigned": _assigned(source.steps, kept),
+        "entering": select(f"SELECT who, {', '.join(kept)} FROM seqgap_assigned WHERE {entering}"),
     }
-    entering = " OR ".join(f"{step} > 0" for step in steps)
-    layers["entering"] = select(
-        f"SELECT who, exposed, {keys} FROM seqgap_assigned WHERE {entering}"
-    )
+    if metrics:
+        layers["amounts"] = _amounts(source, metrics, kept)
+    placed = _placed(source.steps, spans, "seqgap_amounts" if metrics else "seqgap_entering")
+    layers["placed"] = placed.select(*_held(metrics), copy=False)
+    if metrics:
+        layers["centred"] = _centred(metrics, keys)
     query = select(
         f"SELECT {keys}, COUNT(*) AS units, MIN(exposed) AS earliest "
-        f"FROM seqgap_{'centred' if metrics else 'entering'} GROUP BY {keys}"
-    )
-    if metrics:
-        layers["amounts"] = _amounts(source, metrics, ["exposed", *_KEYS, *steps])
-        layers["held"], layers["centred"] = _held(metrics, keys), _centred(metrics, keys)
-        query.select(*_moments(metrics), copy=False)
+        f"FROM seqgap_{'centred' if metrics else 'placed'} GROUP BY {keys}"
+    ).select(*_moments(metrics), copy=False)
     whole: exp.Query = query
     if count_units:
         given = {"arm": str(CROSSED), f"step_{EXPOSED_SPAN}": "crossed_step", "units": "COUNT(*)"}
@@ -162,82 +162,95 @@ def _saw(arm: int) -> str:
     return "saw_unknown" if arm == UNKNOWN else f"saw_{arm}"
 
 
-def _assigned(steps: Steps, spans: Sequence[int]) -> exp.Select:
-    """For each unit: its arm and stratum, and the steps at which it enters."""
-    design, width = steps.design, length(steps.design.stratify_every)
-    arms = range(UNKNOWN, len(design.variants))
+def _assigned(steps: Steps, kept: Sequence[str]) -> exp.Select:
+    """For each unit: its arm, and the step at which it went on to another, or 0."""
+    arms = range(UNKNOWN, len(steps.design.variants))
     at_once = " + ".join(f"CASE WHEN {_saw(arm)} = exposed THEN 1 ELSE 0 END" for arm in arms)
     which = " ".join(f"WHEN {_saw(arm)} = exposed THEN {arm}" for arm in arms)
     later = ", ".join(
         f"CASE WHEN {_saw(arm)} > exposed THEN {_saw(arm)} ELSE {_NEVER} END" for arm in arms
     )
-    first = design.schedule.start // width
-    query = select(
-        f"SELECT who, exposed, CASE WHEN {at_once} > 1 THEN {TIED} {which} END AS arm, "
-        f"$stratum + {first} AS stratum FROM seqgap_first_exposures",
-        stratum=_quotient(sql(f"exposed - {first * width}"), width),
+    is_new = " AND known_spread <= 0" if steps.after else ""
+    known = ", known_exposed, known_spread" if steps.after else ""
+    return select(
+        f"SELECT who, {', '.join(kept)}, CASE WHEN crossed <= {steps.horizon} AND arm <> {TIED}"
+        f"{is_new} THEN $step ELSE 0 END AS crossed_step FROM ("
+        f"SELECT who, exposed{known}, CASE WHEN {at_once} > 1 THEN {TIED} {which} END AS arm, "
+        f"LEAST({later}) + 1 AS crossed FROM seqgap_first_exposures) AS arms",
+        step=_step(steps, sql("crossed")),
     )
-    # What is to be timed: its time, and the sign that an earlier step has not counted it.
-    entries = {
-        f"step_{span}": (f"exposed + {span}", f"known_exposed + {span} > {steps.last_horizon}")
-        for span in spans
-    }
-    entries["crossed_step"] = f"LEAST({later}) + 1", "known_spread <= 0"
-    for name, (time, is_new) in entries.items():
-        due = f"{time} <= {steps.horizon}" + (f" AND {is_new}" if steps.after else "")
-        if name == "crossed_step":
-            due += f" AND {at_once} = 1"
-        step = sql(f"CASE WHEN {due} THEN $step ELSE 0 END", step=_step(steps, sql(time)))
-        query.select(exp.alias_(step, name, copy=False), copy=False)
-    return query
+
+
+def _enters(steps: Steps, span: int) -> str:
+    """Whether a unit reaches the age `span` in these steps, and no earlier step has counted it."""
+    is_new = f" AND known_exposed > {steps.last_horizon - span}" if steps.after else ""
+    return f"exposed <= {steps.horizon - span}{is_new}"
 
 
 def _amounts(source: Source, metrics: Sequence[Metric], kept: Sequence[str]) -> exp.Select:
     """For each unit: what its events add up to in each window."""
-    steps = source.steps
-    gains: dict[Expression, str] = {}
+    steps, gains = source.steps, dict[Expression, str]()
 
-    def total(function: str, gain: Expression, start: int, end: int) -> str:
+    def inside(start: int, end: int) -> str:
+        return f"e.at_us >= u.exposed + {start} AND e.at_us < u.exposed + {end}"
+
+    def counted(gain: Expression, start: int, end: int) -> str:
         column = gains.setdefault(gain, f"gain_{len(gains)}")
-        inside = f"e.at_us >= u.exposed + {start} AND e.at_us < u.exposed + {end}"
-        return f"{function}(CASE WHEN {inside} THEN e.{column} ELSE 0 END)"
+        return f"CASE WHEN {inside(start, end)} THEN e.{column} ELSE 0 END"
 
     columns, reach, since = [], [], []
     for place, metric in enumerate(metrics):
         unread = []
         for letter, (amount, start, end) in windows(metric).items():
-            worth: Value = 1
-            if amount.property is not None:
-                found = source.property(amount.property)
-                worth = sql("COALESCE($x, 0)", x=found.number)
-                fault = sql(
-                    "CASE WHEN $match AND $present AND $x IS NULL THEN 1 ELSE 0 END",
-                    match=matches(source, amount),
-                    present=found.is_present,
-                    x=found.number,
-                )
-                unread.append(total("SUM", fault, start, end))
-            gain = sql(
-                "CASE WHEN $match THEN $x ELSE 0 END", match=matches(source, amount), x=worth
-            )
+            gain, fault = _gain(source, amount)
+            if fault is not None:
+                unread.append(counted(fault, start, end))
             function = "MAX" if amount.kind == "any" else "SUM"
-            columns.append(f"{total(function, gain, start, end)} AS total_{letter}{place}")
+            columns.append(f"{function}({counted(gain, start, end)}) AS total_{letter}{place}")
             reach += [start, end]
             since.append(max(steps.design.schedule.start, steps.last_horizon - metric.span) + start)
-        columns.append(f"{' + '.join(unread) or 0} AS unread_{place}")
+        faults = f"SUM({' + '.join(unread)})" if unread else "0"
+        columns.append(f"{faults} AS unread_{place}")
     named = [exp.alias_(gain, name) for gain, name in gains.items()]
     return select(
         f"SELECT {', '.join(f'u.{name} AS {name}' for name in kept)}, {', '.join(columns)} "
-        "FROM seqgap_entering AS u LEFT JOIN $actions ON e.who = u.who "
-        f"AND e.at_us >= u.exposed + {min(reach)} AND e.at_us < u.exposed + {max(reach)} "
+        "FROM seqgap_entering AS u LEFT JOIN $actions "
+        f"ON e.who = u.who AND {inside(min(reach), max(reach))} "
         f"GROUP BY u.who, {', '.join(f'u.{name}' for name in kept)}",
         actions=source.actions(min(since), named).subquery("e", copy=False),
     )
 
 
-def _held(metrics: Sequence[Metric], keys: str) -> exp.Select:
+def _gain(source: Source, amount: Amount) -> tuple[Expression, Expression | None]:
+    """What an event adds to `amount`, and where that can be so, 1 if its property is no number."""
+    match, template = matches(source, amount), "CASE WHEN $match THEN $worth ELSE 0 END"
+    if amount.property is None:
+        return sql(template, match=match, worth=1), None
+    found = source.property(amount.property)
+    gain = sql(template, match=match, worth=sql("COALESCE($x, 0)", x=found.number))
+    if found.is_unread is None:
+        return gain, None
+    return gain, sql(template, match=exp.and_(match, found.is_unread), worth=1)
+
+
+def _placed(steps: Steps, spans: Sequence[int], units: str) -> exp.Select:
+    """For each of the `units`: its arm and stratum, and the steps at which it enters."""
+    width = length(steps.design.stratify_every)
+    first = steps.design.schedule.start // width
+    query = select(
+        f"SELECT exposed, arm, $stratum + {first} AS stratum FROM {units}",
+        stratum=_quotient(sql(f"exposed - {first * width}"), width),
+    )
+    for span in spans:
+        entry = _step(steps, sql(f"exposed + {span}"))
+        step = sql(f"CASE WHEN {_enters(steps, span)} THEN $step ELSE 0 END", step=entry)
+        query.select(exp.alias_(step, f"step_{span}", copy=False), copy=False)
+    return query
+
+
+def _held(metrics: Sequence[Metric]) -> list[Expression]:
     """Each total, held between 0 and its cap. PostgreSQL would refuse to square a tiny one."""
-    query = select(f"SELECT exposed, {keys} FROM seqgap_amounts")
+    columns = []
     for place, metric in enumerate(metrics):
         for letter, (amount, _, _) in windows(metric).items():
             cap = min(metric.cap, LARGEST_AMOUNT) if metric.cap and amount is metric else None
@@ -247,9 +260,9 @@ def _held(metrics: Sequence[Metric], keys: str) -> exp.Select:
                 least=_double(limits.SMALLEST),
                 cap=_double(cap or LARGEST_AMOUNT),
             )
-            query.select(exp.alias_(held, f"{letter}{place}", copy=False), copy=False)
-        query.select(f"unread_{place}", copy=False)
-    return query
+            columns.append(exp.alias_(held, f"{letter}{place}", copy=False))
+        columns.append(sql(f"unread_{place}"))
+    return columns
 
 
 def _centred(metrics: Sequence[Metric], keys: str) -> exp.Select:
@@ -264,7 +277,7 @@ def _centred(metrics: Sequence[Metric], keys: str) -> exp.Select:
         for name in (f"{letter}{place}" for letter in windows(metric)):
             origin = f"MIN({name}) OVER (PARTITION BY {keys})"
             columns += [name, f"{0 if metric.is_binary else origin} AS origin_{name}"]
-    return select(f"SELECT exposed, {keys}, {', '.join(columns)} FROM seqgap_held")
+    return select(f"SELECT exposed, {keys}, {', '.join(columns)} FROM seqgap_placed")
 
 
 def _moments(metrics: Sequence[Metric]) -> list[str]:

@@ -38,21 +38,28 @@ class Steps(NamedTuple):
 
 
 class Property(NamedTuple):
-    """An event's property as `text` and as a `number`, each NULL where it has none."""
+    """An event's property as `text` and as a `number`, each NULL where it has none.
+
+    `is_unread` says whether it is there and is no number. It is None if the type rules that out.
+    """
 
     text: Expression
     number: Expression
-    is_present: Expression
+    is_unread: Expression | None
 
     @classmethod
     def of_text(cls, text: Expression, dialect: Dialect) -> "Property":
         number = _bounded(dialect.read_number(text))
-        return cls(sql("CAST($x AS TEXT)", x=text), number, sql("$x <> ''", x=text))
+        is_unread = sql("$x <> '' AND $number IS NULL", x=text, number=number)
+        return cls(sql("CAST($x AS TEXT)", x=text), number, is_unread)
 
     @classmethod
-    def of_number(cls, value: Expression) -> "Property":
-        number = _bounded(sql("CAST($x AS DOUBLE)", x=value))
-        return cls(sql("CAST($x AS TEXT)", x=value), number, sql("$x IS NOT NULL", x=value))
+    def of_number(cls, value: Expression, is_integer: bool) -> "Property":
+        text, number = (sql(f"CAST($x AS {kind})", x=value) for kind in ("TEXT", "DOUBLE"))
+        if is_integer:
+            return cls(text, number, None)
+        number = _bounded(number)
+        return cls(text, number, sql("$x IS NOT NULL AND $number IS NULL", x=value, number=number))
 
 
 def _bounded(number: Expression) -> Expression:

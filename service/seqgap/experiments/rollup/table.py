@@ -114,7 +114,7 @@ class TableEvents(Source):
             text = sql(as_json, self.dialect.name, x=document.value)
             return Property.of_text(self.dialect.read_member(text, name), self.dialect)
         if column.kind in ("integer", "number"):
-            return Property.of_number(column.value)
+            return Property.of_number(column.value, column.kind == "integer")
         return Property.of_text(column.text, self.dialect)
 
     def arrivals(self) -> list[exp.Select]:
