@@ -39,6 +39,7 @@ class MetricResult(BaseModel):
     outcome: Literal["better", "worse", "no_change", "passed", "failed", "undecided"]
     llr: float
     estimate: float | None = Field(description="The variant over the control: 1.05 is +5%.")
+    standard_error: float | None = Field(description="Of the estimate's logarithm.")
     interval: result_replies.Interval
     arms: MetricArms
     decided_at: datetime | None = Field(description="The horizon at the verdict.")

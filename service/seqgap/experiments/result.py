@@ -33,6 +33,7 @@ def result(
                 "outcome": outcome(metric, item["verdict"], item["direction"]),
                 "llr": item["llr"],
                 "estimate": item["estimate"],
+                "standard_error": item["standard_error"],
                 "interval": item["interval"],
                 "arms": {
                     "treatment": _arm(progress, variant, metric),

@@ -4,8 +4,9 @@ import ast
 import json
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -17,10 +18,11 @@ from seqgap.design.experiment import ExperimentDesign
 from seqgap.errors import InvalidInput, some
 from seqgap.files.cells.numbers import MISSING, settle_marks
 from seqgap.files.options import Progress, Report, TableOptions, refusal, shown
-from seqgap.files.readers.grid import Block, Cells, Ints, as_numpy, fold, typed_cells
+from seqgap.files.readers.grid import Block, Cells, Grid, Ints, as_numpy, fold, typed_cells
 from seqgap.files.readers.source import Source, open_grid
 from seqgap.files.rows import Rows
 from seqgap.replay.cells import Amounts, Ids, Instants, Names
+from seqgap.replay.plain_json import HeaderGrew, NotPlain, PlainJsonLines
 from seqgap.warehouse.columns import DOUBT, ROLES, ColumnNames, Columns, properties_of, usual_name
 
 _GROUP_ROWS = 100_000
@@ -34,23 +36,45 @@ def schema(design: ExperimentDesign) -> pa.Schema:
     return pa.schema(fields)
 
 
+def convert(
+    source: Source,
+    design: ExperimentDesign,
+    names: ColumnNames,
+    options: TableOptions,
+    target: Path,
+    progress: Progress,
+) -> "EventFile":
+    """Write the source's events to `target`, whose folder takes any other copies."""
+    properties = properties_of(design)
+    columns = {usual_name(role, design) for role in ROLES} | {*names.given().values(), *properties}
+    if isinstance(source, str | Path) and Path(source).is_file() and not options.encoding:
+        with suppress(NotPlain, InvalidInput):
+            nested = ["properties", *(f"properties.{name}" for name in properties)]
+            plain = PlainJsonLines(Path(source), [*columns, *nested])
+            while True:
+                with suppress(HeaderGrew):
+                    return EventFile(plain, design, names, options, Report()).write(
+                        target, progress
+                    )
+    report, expected = Report(), {*columns, *design.variants, *design.event_names, design.key}
+    grid = open_grid(source, expected, options, target.parent, report, None)
+    return EventFile(grid, design, names, options, report).write(target, progress)
+
+
 class EventFile:
-    """After `convert`, `needed` has the properties that some row's event is read for, and
+    """Once it is written, `needed` has the properties that some row's event is read for, and
     `present` those that the file has."""
 
     def __init__(
         self,
-        source: Source,
+        grid: Grid,
         design: ExperimentDesign,
         names: ColumnNames,
         options: TableOptions,
-        scratch: Path,
+        report: Report,
     ) -> None:
-        self.report, self._design, self._options = Report(), design, options
+        self._grid, self._design, self._options, self.report = grid, design, options, report
         self._schema, self._properties = schema(design), properties_of(design)
-        expected = {usual_name(role, design) for role in ROLES} | {*names.given().values()}
-        expected |= {*self._properties, *design.variants, *design.event_names, design.key}
-        self._grid = open_grid(source, expected, options, scratch, self.report, None)
         self.columns = Columns(self._grid.header, names, design)
         roles, header = self.columns.roles, self._grid.header
         if not {"event", "variant"} & roles.keys():
@@ -80,12 +104,13 @@ class EventFile:
             self._readers[role] = Names(header[roles[role]], options, wanted[role])
         self._values = {name: self._value_reader(name) for name in self._properties}
 
-    def convert(self, target: Path, progress: Progress) -> None:
+    def write(self, target: Path, progress: Progress) -> Self:
         rows = Rows(self._grid, self._options, self.report, progress)
         numbers = [each.numbers for each in self._values.values() if isinstance(each, Amounts)]
         self._write(rows, target)
         if self._times.settle() | settle_marks(numbers):
             self._write(rows, target)
+        return self
 
     def _write(self, rows: Rows, target: Path) -> None:
         columns, design = self.columns, self._design

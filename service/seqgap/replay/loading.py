@@ -16,7 +16,7 @@ from seqgap.experiments.rollup.dialects import select, sql
 from seqgap.experiments.rollup.table import Column, Table
 from seqgap.files.options import Progress, TableOptions
 from seqgap.files.readers.source import Source
-from seqgap.replay.event_file import EventFile, schema
+from seqgap.replay.event_file import EventFile, convert, schema
 from seqgap.warehouse.columns import ROLES, ColumnNames, check_renamed, properties_of
 from seqgap.warehouse.connection import Warehouse
 from seqgap.warehouse.engines import parquet_files
@@ -83,8 +83,7 @@ def _converted(
         label = str(source) if isinstance(source, str | Path) else "the input"
         (folder := scratch / str(place)).mkdir()
         try:
-            file = EventFile(source, design, names, options, folder)
-            file.convert(folder / "events.parquet", advance)
+            file = convert(source, design, names, options, folder / "events.parquet", advance)
         except InvalidInput as error:
             raise InvalidInput(error.code, f"{label}: {error.detail}") from error
         except OSError as error:
