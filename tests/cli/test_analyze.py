@@ -37,14 +37,18 @@ def files(tmp_path, monkeypatch):
 
 def test_the_report_says_what_was_decided_where_and_what_was_spare():
     lines = analyze("events.csv", "--design", "design.yaml", "--time", "day").splitlines()
-    assert lines[:5] == [
+    assert lines[:3] == [
         "Read 7 values from 4 rows (wide layout).",
         "Missing, and left out: 1 in '結'.",
-        "",
-        "Stopped at row 6 (2025-01-03): every hypothesis has its verdict.",
-        "It used 5 observations, from 3 rows. The other 2 (29%) were not needed.",
+        "Each cell is one value of its column's stream.",
     ]
-    verdicts = [line.split()[:3] for line in lines[8:10]]
+    cells = [line.split() for line in lines]
+    assert ["[red]$a$", "4", "1.500"] in cells and ["結", "3", "-1.000"] in cells
+    stop = lines.index("Stopped at row 6 (2025-01-03): every hypothesis has its verdict.")
+    assert (
+        lines[stop + 1] == "It used 5 observations, from 3 rows. The other 2 (29%) were not needed."
+    )
+    verdicts = [each[:3] for each in cells[stop + 5 : stop + 7]]
     assert verdicts == [["[red]$a$", "rejected", "5"], ["結", "accepted", "6"]]
 
 
@@ -101,7 +105,7 @@ def test_a_design_is_built_with_a_model_for_each_metric_and_can_be_saved():
         for arm in ("NA", "new")
     ]
     assert result["rejected"] == ["new/paid"]
-    Path("saved.yaml").write_text(analyze(*arguments).split("\n\n")[0])
+    Path("saved.yaml").write_text(analyze(*arguments).split("\n\n")[-1])
     assert analyze("users.csv", "--arm", "group", "--design", "saved.yaml", "--json") == result
 
 
@@ -109,8 +113,8 @@ def test_slips_in_the_arm_column_are_reported():
     with Path("users.csv").open("a") as file:
         file.write("NEW ,1,1,1\nnwe,1,1,1\n")
     result = analyze(*COMPARE, "--lift", "5%", "--missing", "NA", "--json")
-    assert [each["id"] for each in result["hypotheses"]] == ["new/paid", "nwe/paid"]
-    assert [each["code"] for each in result["warnings"]] == ["arms_merged", "rare_arm"]
+    assert [each["id"] for each in result["hypotheses"]] == ["new/paid"]
+    assert [each["code"] for each in result["warnings"]] == ["arms_merged", "arm_left_out"]
 
 
 @pytest.mark.parametrize(

@@ -106,12 +106,13 @@ def test_sorted_rows_are_sent_on_request_and_the_session_closed(server, http):
     assert result["warnings"][0]["code"] == "sorted_by_outcome"
 
 
-def test_a_table_that_has_grown_is_refused_unless_it_has_ids(server, http):
-    path = create(http, **LLR)
-    send(server, path, ROWS[:61])
-    assert "Nothing was doubled" in send(server, path, ROWS, code=1)
-    rest = [ROWS[0], *ROWS[61:]]
-    assert send(server, path, rest, "--upload-name", "rest", "--json")["observations"] == 120
+def test_a_longer_export_adds_only_its_new_rows(server, http):
+    path, had = create(http, **LLR), 0
+    for size in (4, 8, 50, 60, 61, 120, 120):
+        result = send(server, path, ROWS[: size + 1], "--json")
+        assert (result["observations"], result["upload"]["already_there"]) == (size, had)
+        had = size
+    assert result["hypotheses"][0]["llr"] == pytest.approx(sum(VALUES[::2]))
     assert send(server, path, ROWS, "--upload-name", "again", "--json")["observations"] == 240
 
     path = create(http, **LLR)
@@ -123,7 +124,8 @@ def test_a_table_that_has_grown_is_refused_unless_it_has_ids(server, http):
 @pytest.mark.parametrize(
     ("first", "second"),
     [
-        ((ROWS[:5],), (ROWS[:9],)),
+        ((ROWS[:9],), (ROWS[:5],)),
+        ((ROWS[:5],), ([*ROWS[:4], *ROWS[5:9]],)),
         ((ROWS[:61],), ([ROWS[0], *ROWS[31:]],)),
         ((ROWS,), (ROWS, "--id-column", "id")),
         ((ROWS, "--id-column", "id"), (ROWS,)),

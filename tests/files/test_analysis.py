@@ -6,7 +6,8 @@ import pytest
 from seqgap.design import parse_design
 from seqgap.engine.data.summaries import FIGURES
 from seqgap.engine.engine import Engine
-from seqgap.files import spool, table
+from seqgap.files import events as event_tables
+from seqgap.files import spool
 from seqgap.files.analysis import analyze
 from tests.files.reading import as_csv, open_table
 from tests.support.designs import random_case, worked_cases
@@ -20,7 +21,7 @@ def run(design, rows, close):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_each_verdict_comes_at_the_row_where_the_reference_gives_it(monkeypatch, seed):
-    monkeypatch.setattr(table, "_FIRST_PART", 5)
+    monkeypatch.setattr(event_tables, "_FIRST_PART", 5)
     monkeypatch.setattr(spool, "IN_MEMORY", 100)
     rng = np.random.default_rng(seed)
     design, bodies = random_case(rng, summaries=False)

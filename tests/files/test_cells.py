@@ -23,7 +23,8 @@ def test_an_ambiguous_number_names_its_row_and_flag(cell, delimiter):
     content = long(5, cell, delimiter=delimiter)
     assert refused(content) == (
         f"row 3, column 'value': {cell!r} could be 1234 or 1.234. "
-        "Say which with --decimal point or --decimal comma."
+        "Give --decimal point (the decimal mark is a point), "
+        "or --decimal comma (the decimal mark is a comma)."
     )
     decimal, other = ("comma", "point") if "," in cell else ("point", "comma")
     assert values(content, decimal=decimal) == [5, 1.234]
@@ -93,7 +94,7 @@ def test_an_ambiguous_date_names_its_row_and_flag():
     content = timed("01/01/2025", "03/04/2025", "04/03/2025")
     assert refused(content, "a", time="t") == (
         "row 3, column 't': '03/04/2025' could be 3 April 2025 or 4 March 2025. "
-        "Say which with --date-order dmy or --date-order mdy."
+        "Give --date-order dmy (the day comes first), or --date-order mdy (the month comes first)."
     )
     assert values(content, time="t", date_order="dmy") == [0, 2, 1]
     assert values(content, time="t", date_order="mdy") == [0, 1, 2]

@@ -129,14 +129,14 @@ def test_blocks_sorting_and_ids_agree_with_plain_python(monkeypatch, block):
     for user, _, stream, value, _ in sorted(rows, key=lambda row: row[1]):
         firsts.setdefault((user, stream), value)
     content = as_csv([["user", "t", "stream", "value", "note"], *rows])
-    with open_table(content, "ab", time="t", id_column="user") as table:
+    with open_table(content, "ab", time="t", id_column="user", per_unit=("first",)) as table:
         found = [
             ((user, "ab"[stream]), value)
             for data, ids, _ in table.parts(7)
             for user, stream, value in zip(ids, data.streams, data.values, strict=True)
         ]
         assert found == list(firsts.items())
-        assert f": {200 - len(firsts)}." in table.report.warnings["duplicate_ids"]
+        assert table.report.values == len(firsts) < 200
 
 
 def test_a_row_without_its_id_is_refused():

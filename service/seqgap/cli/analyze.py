@@ -11,6 +11,7 @@ from seqgap.cli.analyze_options import comparison, comparison_options, table_opt
 from seqgap.cli.long_work import json_option, plot_option, progress_bar
 from seqgap.errors import InvalidInput
 from seqgap.files.options import TableOptions
+from seqgap.files.questions import flag
 
 if TYPE_CHECKING:
     from seqgap.design import Design
@@ -18,7 +19,12 @@ if TYPE_CHECKING:
     from seqgap.files.table import Table
 
 Result = dict[str, Any]
-_COMPARISON = ("control", "lift", "difference", "alpha", "beta")
+_COMPARISON = ("control", "lift", "difference", "hazard_ratio", "procedure", "alpha", "beta")
+# A session's verdicts are final, so a table with one of these warnings is sent only on request.
+_CONSENT = {
+    "sorted_by_outcome": "If this is the true order, give --allow-sorted.",
+    "repeated_ids": "If each row is a unit of its own, give --allow-repeats.",
+}
 
 
 @click.command("analyze")
@@ -37,6 +43,7 @@ _COMPARISON = ("control", "lift", "difference", "alpha", "beta")
     help="Marks the rows as new. A session's second table without ids needs one.",
 )
 @click.option("--allow-sorted", is_flag=True, help="Upload rows that look sorted by outcome.")
+@click.option("--allow-repeats", is_flag=True, help="Upload rows whose ids look repeated.")
 @table_options
 def command(
     file: str,
@@ -48,41 +55,50 @@ def command(
     session: str | None,
     upload_name: str,
     allow_sorted: bool,
+    allow_repeats: bool,
     **flags: Any,
 ) -> None:
     """Run a table through a sequential test, or upload it to a session.
 
-    FILE is CSV, TSV, JSON Lines, xlsx or Parquet, gzipped or not, or - for standard input.
+    FILE is CSV, TSV, JSON Lines, xlsx, Parquet or SAS transport, gzipped or not, or - for
+    standard input.
 
     \b
-    Its layout is one of:
-      long       the columns stream and value
-      wide       a column for each stream
-      arms       a row for each user; --arm makes the streams <arm>/<column>
-      summaries  the columns look, stream, count, mean and variance
+    What does a row of it hold?
+      one user              --arm, --control, --metric and --lift
+      one of a user's rows  also --id-column and --per-unit
+      an arm's totals       also --count-column, and --time if they are by day
+      a time to an event    --arm, --control and --hazard-ratio
+      a stream's value      --design, and the columns stream and value
+      a value per stream    --design, and a column for each stream
+      a stream's summary    --design, and look, stream, count, mean and variance
 
     \b
     Examples:
-      seqgap analyze events.csv --design design.yaml
       seqgap analyze users.xlsx --arm group --control A --metric paid --lift 5%
+      seqgap analyze adtte.xpt --arm TRTP --control Placebo --hazard-ratio 2
+      seqgap analyze events.csv --design design.yaml
       seqgap analyze events.csv --server https://seqgap.example.org --session ID
     """
     from seqgap.cli.analyze_report import print_result
 
     wishes = {name: flags.pop(name) for name in _COMPARISON}
-    compare = [f"--{name}" for name, value in wishes.items() if value not in (None, ())]
+    compare = [flag(name) for name, value in wishes.items() if value not in (None, ())]
     options = TableOptions(**flags)
     if server is not None or session is not None:
         if not (server and session):
             raise click.UsageError("an upload needs both --server URL and --session ID.")
         if design or compare:
-            flag = "--design" if design else compare[0]
-            raise click.UsageError(f"the session has its own design; leave out {flag}.")
+            extra = "--design" if design else compare[0]
+            raise click.UsageError(f"the session has its own design; leave out {extra}.")
+        allowed = {"sorted_by_outcome": allow_sorted, "repeated_ids": allow_repeats}
         result, history = _upload(
-            file, options, server, session, upload_name, allow_sorted, close, plot is not None
+            file, options, server, session, upload_name, allowed, close, plot is not None
         )
-    elif upload_name or allow_sorted:
-        raise click.UsageError("--upload-name and --allow-sorted go with --server and --session.")
+    elif upload_name or allow_sorted or allow_repeats:
+        raise click.UsageError(
+            "--upload-name, --allow-sorted and --allow-repeats go with --server and --session."
+        )
     elif design is None:
         result, history = _analyze(file, comparison(options, **wishes), options, close, plot)
     elif compare:
@@ -152,7 +168,7 @@ def _upload(
     server: str,
     session: str,
     name: str,
-    allow_sorted: bool,
+    allowed: dict[str, bool],
     close: bool,
     with_history: bool,
 ) -> tuple[Result, Result | None]:
@@ -164,11 +180,11 @@ def _upload(
         if with_history and remote.get("")["counts"] is None:
             raise click.UsageError("--plot needs a key with the scope 'results'.")
         with _read(file, parse_design(remote.get("/design")), options) as table:
-            if not allow_sorted and (why := table.report.warnings.get("sorted_by_outcome")):
-                raise click.ClickException(
-                    f"{why} Nothing was sent, as a session's verdicts are final. If this is the "
-                    "true order, give --allow-sorted."
-                )
+            for code, consent in _CONSENT.items():
+                if not allowed[code] and (why := table.report.warnings.get(code)):
+                    raise click.ClickException(
+                        f"{why} Nothing was sent, as a session's verdicts are final. {consent}"
+                    )
             with progress_bar("Uploading") as progress:
                 sent = upload(table, remote, name, progress)
         status = remote.post("/close", b"{}") if close else remote.get("")

@@ -1,6 +1,7 @@
 """The flags of `seqgap analyze` that describe the table, and those that build a design."""
 
 import codecs
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,7 +11,7 @@ from seqgap import limits
 from seqgap.files.options import TableOptions
 
 if TYPE_CHECKING:
-    from seqgap.files.comparison import Comparison
+    from seqgap.files.comparison import Comparison, Effect
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 _LEVEL = click.FloatRange(0, 1, min_open=True, max_open=True)
@@ -39,16 +40,34 @@ comparison_options = _together(
     ),
     click.option("--control", metavar="ARM", help="With no design: the control arm."),
     click.option(
+        "--treatment",
+        multiple=True,
+        metavar="ARM",
+        help="With no design: an arm to test. By default, all but the control.",
+    ),
+    click.option(
         "--lift",
         multiple=True,
         metavar="[METRIC=]SIZE",
-        help="With no design: the smallest relative change that matters, such as 5%.",
+        help="With no design: the smallest relative change that matters, such as 5% or -5%.",
     ),
     click.option(
         "--difference",
         multiple=True,
         metavar="[METRIC=]SIZE",
         help="Like --lift, but in the metric's own units.",
+    ),
+    click.option(
+        "--hazard-ratio",
+        type=float,
+        metavar="RATIO",
+        help="Like --lift, for times to an event: the hazard ratio that matters, such as 0.75.",
+    ),
+    click.option(
+        "--procedure",
+        type=click.Choice(["stepwise", "gap_intersection"]),
+        help="With no design: the stopping rule. Stepwise usually decides sooner.  "
+        "[default: gap_intersection]",
     ),
     click.option(
         "--alpha",
@@ -85,13 +104,44 @@ reading_options = _together(
     ),
 )
 
+
+def _per_metric(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
+    return click.option(name, multiple=True, metavar=f"[METRIC=]{metavar}", help=text)
+
+
 table_options = _together(
     click.option("--time", metavar="COLUMN", help="Order the rows by this column."),
-    click.option("--id-column", metavar="COLUMN", help="A stream takes each id here only once."),
+    click.option("--id-column", metavar="COLUMN", help="Count each id in this column once."),
+    _per_metric("--per-unit", "RULE", "Combine an id's rows: any, sum, mean, first or last."),
+    _per_metric("--success", "VALUE", "The code or word that means yes. Others mean no."),
+    click.option(
+        "--as-numbers", multiple=True, metavar="METRIC", help="Its values are amounts, not codes."
+    ),
+    _per_metric("--blank", "RULE", "What a blank cell is: zero or missing."),
+    _per_metric("--cap", "NUMBER", "Count any larger value as this much."),
+    click.option(
+        "--split", multiple=True, metavar="ARM=SHARE", help="The planned split, such as a=90,b=10."
+    ),
+    click.option(
+        "--totals",
+        type=click.Choice(["per-period", "cumulative"]),
+        help="Whether a row of totals covers its own period, or everything so far.",
+    ),
+    _per_metric("--metric-holds", "KIND", "In totals: successes, mean, percent, sum or value."),
+    click.option("--count-column", metavar="COLUMN", help="In totals: a row's number of units."),
     *(
         click.option(f"--{role}-column", metavar="COLUMN", help=f"Stands for the column '{role}'.")
-        for role in ("stream", "value", "look", "count", "mean", "variance")
+        for role in ("stream", "value", "look", "mean", "variance")
     ),
+    click.option("--sd-column", metavar="COLUMN", help="A standard deviation, for the variance."),
+    click.option("--stratum-column", metavar="COLUMN", help="Compare arms within its values."),
+    _per_metric("--covariate-column", "COLUMN", "Remove noise with a value from before (CUPED)."),
+    _per_metric("--denominator-column", "COLUMN", "Test the metric's ratio to this column."),
+    click.option("--follow-up-column", metavar="COLUMN", help="The time to an event or censoring."),
+    click.option("--event-column", metavar="COLUMN", help="Says if the follow-up ended in one."),
+    click.option("--event-value", metavar="VALUE", help="Means an event. Others mean censored."),
+    click.option("--endpoint-column", metavar="COLUMN", help="Names each row's endpoint."),
+    click.option("--final", is_flag=True, help="The last look is a trial's final analysis."),
     click.option(
         "--layout",
         type=click.Choice(["long", "wide", "arms", "summaries"]),
@@ -108,24 +158,42 @@ def comparison(
     control: str | None,
     lift: Sequence[str],
     difference: Sequence[str],
-    **levels: float | None,
+    hazard_ratio: float | None,
+    **settings: Any,
 ) -> "Comparison":
-    from seqgap.files.comparison import Comparison, Effect
-    from seqgap.files.readers.grid import fold_header
+    from seqgap.files.comparison import Comparison
 
-    needed = {
-        "--arm": options.arm,
-        "--control": control,
-        "--metric": options.metric,
-        "--lift": lift or difference,
-    }
+    survival = hazard_ratio is not None or options.follow_up_column or options.event_column
+    metrics = options.metric or tuple(filter(None, [options.mean_column or options.value_column]))
+    needed: dict[str, object] = {"--arm": options.arm, "--control": control}
+    example = "--metric COLUMN --lift 5%"
+    if survival:
+        needed["--hazard-ratio"], example = hazard_ratio is not None, "--hazard-ratio 0.75"
+    else:
+        needed |= {"--metric": metrics, "--lift": lift or difference}
     if control is None or not all(needed.values()):
         lacking = ", ".join(flag for flag, value in needed.items() if not value)
         raise click.UsageError(
-            "give --design FILE, or build a design with --arm COLUMN --control ARM --metric "
-            f"COLUMN --lift 5%. Missing: {lacking}."
+            "give --design FILE, or build a design with --arm COLUMN --control ARM "
+            f"{example}. Missing: {lacking}."
         )
-    metrics = {fold_header(metric): metric.strip() for metric in options.metric}
+    chosen = {name: value for name, value in settings.items() if value is not None}
+    if hazard_ratio is None:
+        return Comparison(control.strip(), _effects(metrics, lift, difference), **chosen)
+    if lift or difference:
+        raise click.UsageError("--hazard-ratio is the size; leave out --lift and --difference.")
+    if not limits.SMALLEST < hazard_ratio < limits.LARGEST or hazard_ratio == 1:
+        raise click.BadParameter("give a number above 0, other than 1", param_hint="--hazard-ratio")
+    return Comparison(control.strip(), {}, hazard_ratio=hazard_ratio, **chosen)
+
+
+def _effects(
+    columns: Sequence[str], lift: Sequence[str], difference: Sequence[str]
+) -> dict[str, "Effect"]:
+    from seqgap.files.comparison import Effect
+    from seqgap.files.readers.grid import fold_header
+
+    metrics = {fold_header(metric): metric.strip() for metric in columns}
     given: dict[str, Effect] = {}
     for metric, size, relative in (*_sizes("--lift", lift), *_sizes("--difference", difference)):
         key = fold_header(metric)
@@ -134,27 +202,28 @@ def comparison(
         if key in given:
             what = repr(metric) if key else "all metrics"
             raise click.UsageError(f"two sizes are given for {what}; write METRIC=SIZE for each.")
-        given[key] = Effect(size, relative)
+        given[key] = Effect(abs(size), relative, "lower" if size < 0 else None)
+    if "" in given and given.keys() >= metrics.keys():
+        raise click.UsageError("the size for all metrics has no effect, as each has its own.")
     effects = {}
     for key, metric in metrics.items():
         if key not in given and "" not in given:
             raise click.UsageError(f"{metric!r} has no size; add --lift '{metric}=5%', say.")
         effects[metric] = given.get(key) or given[""]
-    chosen = {name: level for name, level in levels.items() if level is not None}
-    return Comparison(control.strip(), effects, **chosen)
+    return effects
 
 
 def _sizes(flag: str, texts: Sequence[str]) -> Iterable[tuple[str, float, bool]]:
     relative = flag == "--lift"
     for text in texts:
-        metric, _, number = text.strip().rpartition("=")
+        metric, _, number = text.strip().replace("−", "-").rpartition("=")
         try:
             size = float(number[:-1]) / 100 if relative and number.endswith("%") else float(number)
         except ValueError:
-            size = 0
-        if not 0 < size < (1 if relative else limits.LARGEST):
-            mend = "a number above 0, such as 0.5"
+            size = math.nan
+        if not 0 < abs(size) < (1 if relative else limits.LARGEST):
+            mend = "a number other than 0, such as 0.5"
             if relative:
-                mend = "a change between 0% and 100%, such as 5% or 0.05"
+                mend = "a change between -100% and 100%, other than 0, such as 5% or 0.05"
             raise click.BadParameter(f"{number!r}: give {mend}", param_hint=flag)
         yield metric, size, relative

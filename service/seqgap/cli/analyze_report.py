@@ -9,6 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from seqgap.files.options import UNSOUND
+
 Result = Mapping[str, Any]
 
 _LISTED = 50
@@ -19,10 +21,12 @@ _REASONS = {
     "upper_gap": "the most signals allowed are clear of the rest",
     "all_decided": "every hypothesis has its verdict",
     "max_observations": "max_observations was reached",
+    "max_looks": "max_looks was reached",
+    "final_analysis": "every hypothesis left has had its final analysis",
     "closed": "the test was closed",
 }
 # Warnings under which the guarantee is not to be relied on.
-_VOIDING = ("sorted_by_outcome", "summary_restated", "count_prior_contradicted")
+_VOIDING = (*UNSOUND, "summary_restated", "count_prior_contradicted", "estimate_may_be_ratio")
 _VERDICTS = {"rejected": "green", "accepted": "blue", "undecided": "yellow"}
 _LEGEND = {
     "rejected": "an effect was found (the null is rejected)",
@@ -36,18 +40,24 @@ def print_result(result: Result, with_design: bool) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 10_000  # nothing is cut or wrapped in a file or a pipe
-    if with_design:
-        console.print("\n".join(_design(result["design"])), end="\n\n", soft_wrap=True)
     if result["name"]:
         console.print(result["name"], style="bold")
-    console.print(*_data(result), sep="\n", end="\n\n")
+    console.print(*result["table"]["description"], sep="\n")
+    console.print(_arms(result["table"]["arms"]))
+    if "upload" in result:
+        console.print(*_upload(result), sep="\n", end="\n\n")
     # Before the verdicts, as a warning can make them meaningless.
     for warning in result["warnings"]:
-        console.print(f"Warning: {warning['message']}", style="yellow", end="\n\n")
+        message = warning["message"]
+        if "upload" not in result:
+            message = message.replace("; keep posting", "; it needs more data")
+        console.print(f"Warning: {message}", style="yellow", end="\n\n")
     console.print(*_outcome(result), sep="\n", style="bold")
     if result["hypotheses"]:
         console.print(_verdicts(result))
         console.print(*_notes(result), sep="\n")
+    if with_design:
+        console.print("", *_design(result["design"]), sep="\n", soft_wrap=True)
 
 
 def _design(design: Result) -> Iterator[str]:
@@ -58,39 +68,60 @@ def _design(design: Result) -> Iterator[str]:
     yield f"decisions: {design['decisions']}"
     yield "hypotheses:"
     for each in design["hypotheses"]:
-        model = {key: each["model"][key] for key in ("type", "scale", "alternative")}
+        model = {key: x for key, x in each["model"].items() if key not in ("null", "burn_in")}
         yield f"  - id: {json.dumps(each['id'], ensure_ascii=False)}"
         yield f"    control: {json.dumps(each['control'], ensure_ascii=False)}"
         yield f"    model: {json.dumps(model)}"
+        if each.get("better"):
+            yield f"    better: {each['better']}"
 
 
-def _data(result: Result) -> Iterator[str]:
-    table = result["table"]
-    what = "summaries" if table["layout"] == "summaries" else "values"
-    yield f"Read {table['values']:,} {what} from {table['rows']:,} rows ({table['layout']} layout)."
-    if missing := table["missing"]:
-        counts = [f"{count:,} in {column!r}" for column, count in missing.items()]
-        more = f", and more in {len(counts) - 10:,} other columns" if len(counts) > 10 else ""
-        yield f"Missing, and left out: {', '.join(counts[:10])}{more}."
-    if upload := result.get("upload"):
-        yield f"Sent them all to the session {result['id']}."
-        if known := upload["already_there"]:
-            least = "at least " if known < upload["sent"] and result["decision"] == "stop" else ""
-            yield f"It already had {least}{known:,} of them. None was counted twice."
+def _arms(arms: list[Result]) -> Table:
+    """Each stream's figures in the whole table, of which the test may need only a part."""
+    headings = {"count": "size", "successes": "successes", "events": "events", "mean": "mean"}
+    shown = [key for key in headings if any(each.get(key) is not None for each in arms)]
+    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+    table.add_column("in the whole table", overflow="fold")
+    for key in shown:
+        table.add_column(headings[key], justify="right", overflow="fold")
+
+    def cell(arm: Result, key: str) -> str:
+        if (value := arm.get(key)) is None or key != "mean":
+            return "" if value is None else f"{value:,}"
+        return f"{100 * value:#.3g}".rstrip(".") + "%" if "successes" in arm else _number(value, 4)
+
+    for arm in arms[:_LISTED]:
+        table.add_row(arm["stream"], *(cell(arm, key) for key in shown))
+    if len(arms) > _LISTED:
+        table.add_row(f"and {len(arms) - _LISTED:,} more")
+    return table
+
+
+def _upload(result: Result) -> Iterator[str]:
+    upload = result["upload"]
+    yield f"Sent them all to the session {result['id']}."
+    if known := upload["already_there"]:
+        least = "at least " if known < upload["sent"] and result["decision"] == "stop" else ""
+        yield f"It already had {least}{known:,} of them. None was counted twice."
 
 
 def _outcome(result: Result) -> Iterator[str]:
     used, reason, stop = result["observations"], result["reason"], result.get("stop")
+    is_cut = result["table"]["layout"] == "subjects"
     if result["decision"] == "continue":
-        hint = "" if "upload" in result else " If there are no more, give --close."
-        yield f"Not stopped after {used:,} observations: the test needs more data.{hint}"
+        end = "--final" if _is_trial(result) else "--close"
+        hint = "" if "upload" in result else f" If there are no more, give {end}."
+        what = "events" if is_cut else "observations"
+        yield f"Not stopped after {used:,} {what}: the test needs more data.{hint}"
         return
     verb = "Stopped" if result["status"] == "stopped" else "Ended inconclusive"
-    where = f" at row {stop['row']:,}" if stop else ""
+    where = f" at row {stop['row']:,}" if stop and not is_cut else ""
     where += f" ({stop['time']})" if stop and stop["time"] else ""
-    why = f": {_REASONS[reason]}" if reason else ""
+    why = f": {_REASONS.get(reason, reason)}" if reason else ""
     yield f"{verb}{where}{why}."
-    if stop is None:
+    if is_cut:
+        yield f"The table is one data cut, with {used:,} events."
+    elif stop is None:
         yield f"It used {used:,} observations."
     else:
         spare = stop["observations_not_needed"]
@@ -100,26 +131,36 @@ def _outcome(result: Result) -> Iterator[str]:
         )
 
 
+def _is_trial(result: Result) -> bool:
+    return bool(result["design"]["procedure"]["type"] == "group_sequential")
+
+
 def _verdicts(result: Result) -> Table:
     models = {each["id"]: each["model"] for each in result["design"]["hypotheses"]}
     local, level = "stop" in result, 1 - result["design"]["procedure"]["alpha"]
+    when = [] if result["table"]["layout"] == "subjects" else ["row" if local else "decided_at"]
+    bounds = ["z", "boundary"] if _is_trial(result) else []
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
-    for heading in ("hypothesis", "verdict", "at row" if local else "at observation", "estimate"):
-        table.add_column(heading, overflow="fold", justify="right" if "at " in heading else "left")
-    table.add_column(f"{100 * level:g}% interval", overflow="fold")
+    for heading in (
+        *("hypothesis", "verdict", *["at row" if local else "at observation"] * len(when)),
+        *("estimate", "repeated interval" if bounds else f"{100 * level:g}% interval", *bounds),
+    ):
+        justify: Any = "right" if heading.startswith("at ") or heading in bounds else "left"
+        table.add_column(heading, overflow="fold", justify=justify)
     items = result["hypotheses"]
     if len(items) > _LISTED:
         items = sorted(items, key=lambda item: -item["weighted_llr"])[:_LISTED]
     for item in items:
-        at = item["row" if local else "decided_at"]
         model = models[item["id"]]
         estimate, lower, upper = _figures(item, model.get("null"))
+        scale = "hazard ratio" if model["type"] == "survival" else model.get("scale", "")
         table.add_row(
             item["id"],
             item["verdict"],
-            "" if at is None else f"{at:,}",
-            estimate and f"{model.get('scale', '')} {estimate}".strip(),
+            *("" if item[key] is None else f"{item[key]:,}" for key in when),
+            estimate and f"{scale} {estimate}".strip(),
             f"{lower or '-inf'} to {upper or 'inf'}",
+            *("" if item[key] is None else f"{item[key]:.3f}" for key in bounds),
             style=_VERDICTS[item["verdict"]],
         )
     return table
@@ -147,6 +188,14 @@ def _notes(result: Result) -> Iterator[str]:
     for verdict, meaning in _LEGEND.items():
         if count := result["counts"][verdict]:
             yield f"{count:,} {verdict}: {meaning}."
+    for item in result["hypotheses"][:_LISTED]:
+        adjustment = item.get("adjustment") or {}
+        if left_out := adjustment.get("left_out"):
+            yield f"{item['id']}: {left_out:,} units were unused, as their strata lack an arm."
+        if (share := adjustment.get("variance_removed")) is not None:
+            yield f"{item['id']}: the covariate removed {share:.0%} of the variance."
+    if (result.get("stop") or {}).get("observations_not_needed"):
+        yield "The estimates are as of the stop, and leave out the rows after it."
     guarantee = result["guarantee"]
     if guarantee is None or any(each["code"] in _VOIDING for each in result["warnings"]):
         return
@@ -154,7 +203,12 @@ def _notes(result: Result) -> Iterator[str]:
     if guarantee["error_rate"] == "fdr":
         errors = "the false discovery rate", "the false non-discovery rate"
     first, second = (f"{100 * guarantee[key]:.3g}%" for key in ("type_1", "type_2"))
+    stepwise = result["design"]["procedure"]["type"] == "stepwise"
+    together = "" if stepwise else " The intervals hold together, at every look."
+    if _is_trial(result):
+        yield f"Guarantee ({guarantee['kind']}): {errors[0]} is at most {first}."
+        return
     yield (
         f"Guarantee ({guarantee['kind']}): {errors[0]} is at most {first}, and {errors[1]} at "
-        f"most {second}. The intervals hold together, at every look."
+        f"most {second}.{together}"
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from seqgap.engine.data.batches import Batch
+from seqgap.engine.data.subjects import Subjects
 from seqgap.engine.engine import Engine
 from seqgap.engine.results import reports
 from seqgap.engine.statistics.running_totals import Runs
@@ -16,9 +17,12 @@ from seqgap.files.table import Table
 def analyze(table: Table, engine: Engine, close: bool, progress: Progress) -> dict[str, Any]:
     """The status, with the hypotheses and the table. `close` ends a test that is still running."""
     positions = np.zeros(engine.family.size, np.int64)  # values read when each verdict came
-    read, events = 0, table.report.layout != "summaries"
+    read, events = 0, False
     for data, _, _ in table.parts():
-        step = engine.observe(data) if isinstance(data, Batch) else engine.summarize(data)
+        if isinstance(data, Batch):
+            step, events = engine.observe(data), True
+        else:
+            step = engine.cut(data) if isinstance(data, Subjects) else engine.summarize(data)
         read += len(data.streams)
         positions[step.outcome.hypotheses] = read
         progress(read / table.report.values)
@@ -41,23 +45,11 @@ def analyze(table: Table, engine: Engine, close: bool, progress: Progress) -> di
         stop = {
             "row": places[read][0],
             "time": places[read][1],
-            "rows_used": _rows_among(table, read),
+            "rows_used": table.rows_among(read),
             "observations_not_needed": max(table.report.observations - engine.observations, 0),
         }
     status = {"id": None, "name": table.design.name, "version": None, **reports.status(engine)}
     return status | {"hypotheses": hypotheses, "stop": stop}
-
-
-def _rows_among(table: Table, count: int) -> int:
-    """How many rows the first `count` values came from."""
-    rows, last = 0, -1
-    for records in table.spool.chunks():
-        numbers = records["row"][:count]
-        rows += int(np.count_nonzero(np.diff(numbers, prepend=last)))
-        count, last = count - len(numbers), numbers[-1]
-        if not count:
-            break
-    return rows
 
 
 def _in_lockstep(table: Table, engine: Engine, moments: Ints) -> Ints:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from seqgap.errors import some
+from seqgap.files.content import figures_of
 from seqgap.files.readers.grid import Floats, Ints
 
 _BY_CHANCE = 1e-4  # at most this share of shuffled tables is called sorted
@@ -54,6 +56,12 @@ class Profile:
         self._last[present] = values[ends - 1]
         self.count += count
         self._seen += len(values)
+
+    def figures(self) -> list[dict[str, Any]]:
+        """Each stream's count and mean."""
+        means = self._first + self._sum / np.maximum(self.count, 1)
+        columns = self.count.tolist(), means.tolist(), self.binary.tolist()
+        return [figures_of(*each) for each in zip(*columns, strict=True)]
 
     def warnings(self, names: Sequence[str]) -> dict[str, str]:
         found = {}

@@ -1,6 +1,5 @@
 """The rows that hold data, and the route of each."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
@@ -11,15 +10,13 @@ import pyarrow.compute as pc
 
 from seqgap.errors import some
 from seqgap.files.layout import Header, Layout
+from seqgap.files.names import TOTAL
 from seqgap.files.options import Progress, Report, TableOptions, refusal, shown
+from seqgap.files.questions import Choice
 from seqgap.files.readers.grid import DATA, Block, Cells, Grid, Ints, as_numpy, fold
 
-_TOTAL = re.compile(
-    r"((grand |sub)?totals?|total général|overall|sum|summe|(ins)?gesamt|gesamtergebnis"
-    r"|average|mean|median|count|st(d\.? ?)?dev\.?):?"
-)
 _FOOTER = 10  # rows, and columns in which to look for their labels
-_BLANK, _UNKNOWN = -1, -2
+BLANK, _UNKNOWN, _LEFT_OUT = -1, -2, -3
 
 
 class Rows:
@@ -30,36 +27,50 @@ class Rows:
     ) -> None:
         self.grid, self.header = grid, Header(grid.header)
         self.options, self.report, self._progress = options, report, progress
-        self._missing = {"", *map(fold, options.missing)}
+        # Folded names that stand for no arm, and arms that are not to be tested.
+        self.no_arm = {"", *map(fold, options.missing)}
+        self.untested: set[str] = set()
 
     def is_blank(self, name: str) -> bool:
         """Only what the user calls missing is: a stream may well be called NA."""
-        return fold(name) in self._missing
+        return fold(name) in self.no_arm
 
     def blocks(self, columns: Iterable[int], names: Collection[str] = ()) -> Iterator[Block]:
         """Without skipped rows, repeats of the header, and totals that are not among `names`."""
-        last = None
+        last, final_row = None, 0
         for block in self.grid.blocks(sorted({0, *columns})):
             self._progress(block.share)
-            block = self._without_headers(block.take(~np.isin(block.rows, self.options.skip_row)))
+            final_row = int(block.rows.max(initial=final_row))
+            block = self.tidied(block)
             if len(block.rows):
                 if last is not None:
                     yield last
                 last = block
+        if (beyond := max(self.options.skip_row, default=0)) > final_row:
+            raise refusal(f"--skip-row {beyond} has no effect: the last row is {final_row:,}.")
         if last is not None:
             yield self._without_totals(last, names)
 
-    def routed(self, layout: Layout) -> Iterator[tuple[Block, Ints]]:
-        """Each block, with a row of streams for each of its rows. Starts the report's counts."""
-        report, routes = self.report, np.array(list(layout.routes.values()), np.int64)
+    def tidied(self, block: Block) -> Block:
+        """Without skipped rows and repeats of the header."""
+        return self._without_headers(block.take(~np.isin(block.rows, self.options.skip_row)))
+
+    def routed(
+        self, layout: Layout, also: Iterable[int | None] = (), blanks: bool = False
+    ) -> Iterator[tuple[Block, Ints]]:
+        """Each block, with each row's place among the routes. Starts the report's counts.
+
+        `also` are more columns to read. With `blanks`, rows that name no route stay, as BLANK.
+        """
+        report = self.report
         report.rows, report.missing = 0, Counter()
         exact = {name: place for place, name in enumerate(layout.routes)}
-        folded: dict[str, int] = {}
+        folded = dict.fromkeys(self.untested, _LEFT_OUT)
         for name, place in exact.items():
             folded[fold(name)] = _UNKNOWN if fold(name) in folded else place
         columns = [*layout.keys, *layout.values, *layout.figures.values(), layout.time, layout.ids]
-        ignored = 0
-        for block in self.blocks((each for each in columns if each is not None), folded):
+        ignored = untested = 0
+        for block in self.blocks((each for each in (*columns, *also) if each is not None), folded):
             report.rows += len(block.rows)
             places = np.zeros(len(block.rows), np.int64)
             if layout.keys:
@@ -67,22 +78,27 @@ class Rows:
                 found = [exact[t] if t in exact else self._place(t, folded) for t in texts]
                 places = np.array(found, np.int64)[which]
                 column = "/".join(self.header.names[key] for key in layout.keys)
-                report.missing[column] += int((places == _BLANK).sum())
+                report.missing[column] += int((places == BLANK).sum())
+                if _LEFT_OUT in found:
+                    untested += int((places == _LEFT_OUT).sum())
+                    report.left_out["that are not tested"] = untested
                 if (unknown := places == _UNKNOWN).any():
                     at = int(unknown.argmax())
                     if not self.options.ignore_unknown:
                         raise _unknown(texts[which[at]], int(block.rows[at]), column, layout)
                     ignored += int(unknown.sum())
+                    report.left_out["that the design does not read"] = ignored
                     report.warnings["rows_ignored"] = (
                         f"Rows left out because the design does not read them: {ignored:,}, "
                         f"such as {shown(texts[which[at]])}."
                     )
-            block = block.take(places >= 0)
+            kept = places >= (BLANK if blanks else 0)
+            block = block.take(kept)
             self._note_subtotals(block, layout)
-            yield block, routes[places[places >= 0]]
+            yield block, places[kept]
 
     def _place(self, text: str, folded: dict[str, int]) -> int:
-        return folded.get(fold(text), _BLANK if self.is_blank(text) else _UNKNOWN)
+        return folded.get(fold(text), BLANK if self.is_blank(text) else _UNKNOWN)
 
     def _without_headers(self, block: Block) -> Block:
         """Joined exports repeat their header. Below a header such as 0,1, that could be data."""
@@ -100,17 +116,15 @@ class Rows:
 
     def _without_totals(self, block: Block, names: Collection[str]) -> Block:
         """A spreadsheet's last rows may sum up the others, under a label that no other row has."""
-        totals = {}
+        totals = []
         for cells in islice(block.columns.values(), _FOOTER):
             above, below = cells.text[:-_FOOTER], cells.text[-_FOOTER:].to_pylist()
             for row, cell in zip(block.rows[-_FOOTER:].tolist(), below, strict=True):
-                label = _TOTAL.fullmatch(fold(cell)) and fold(cell) not in names
+                label = TOTAL.fullmatch(fold(cell)) and fold(cell) not in names
                 if label and not pc.equal(above, cell).true_count:
-                    totals[row] = cell
-        if totals:
-            rows = ", ".join(f"{row:,} ({shown(totals[row])})" for row in sorted(totals))
-            self.report.warnings["totals_left_out"] = f"Left out as totals, not data: row {rows}."
-        return block.take(~np.isin(block.rows, list(totals)))
+                    totals.append(row)
+                    self.report.note_total(row, cell)
+        return block.take(~np.isin(block.rows, totals))
 
     def _note_subtotals(self, block: Block, layout: Layout) -> None:
         """Amid the data, such a label may be a real name, so the row stays."""
@@ -137,11 +151,12 @@ def _joined(columns: Sequence[Cells]) -> Cells:
 
 
 def _unknown(text: str, row: int, column: str, layout: Layout) -> Exception:
-    what = "an arm" if layout.kind == "arms" else "a stream"
-    detail = (
-        f"{shown(text)} is not {what} of the design, which has {some(list(layout.routes))}. "
-        f"Correct it, leave such rows out with --ignore-unknown, or this one with --skip-row {row}."
-    )
+    what = "a stream" if layout.kind in ("long", "summaries") else "an arm"
+    detail = f"{shown(text)} is not {what} of the design, which has {some(list(layout.routes))}."
     if not text.isascii():
         detail += " If its letters look wrong, give --encoding."
-    return refusal(detail, row, column)
+    choices = [
+        Choice("Leave out all such rows", {"ignore_unknown": True}),
+        Choice("Leave out this row", {"skip_row": (row,)}),
+    ]
+    return refusal(detail, row, column, choices)

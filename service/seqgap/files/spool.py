@@ -38,9 +38,23 @@ class Spool:
             yield self.read(start, size)
             start, size = start + size, min(2 * size, most)
 
-    def rewrite(self, change: Callable[[Records], Records]) -> None:
+    def groups(self, key: str) -> Iterator[Records]:
+        """Chunks that never part a run of records with the same key."""
+        rest = self.read(0, 0)
+        for chunk in self.chunks():
+            records = np.concatenate([rest, chunk])
+            starts = np.flatnonzero(records[key][1:] != records[key][:-1])
+            end = int(starts[-1]) + 1 if len(starts) else 0
+            if end:
+                yield records[:end]
+            rest = records[end:]
+        if len(rest):
+            yield rest
+
+    def rewrite(self, change: Callable[[Records], Records], key: str | None = None) -> None:
+        """Replace each chunk with `change` of it. With a `key`, the chunks are its `groups`."""
         changed = Spool(self._path.with_suffix(".next"), self.dtype)
-        for records in self.chunks():
+        for records in self.chunks() if key is None else self.groups(key):
             changed.append(change(records))
         changed._path.replace(self._path)
         self.count = changed.count

@@ -5,33 +5,22 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from seqgap.design import Design
-from seqgap.engine.data.batches import Batch
-from seqgap.engine.data.summaries import Summaries
 from seqgap.engine.family import Family
 from seqgap.errors import invalid, some
+from seqgap.files import unused
 from seqgap.files.comparison import Comparison
-from seqgap.files.events import Events, as_batch
-from seqgap.files.layout import choose_layout, expected_names
+from seqgap.files.content import Part
+from seqgap.files.layout import expected_names
 from seqgap.files.options import Progress, Report, TableOptions, refusal
-from seqgap.files.profile import Profile
 from seqgap.files.readers.source import Source, open_grid
+from seqgap.files.reading import Reading
 from seqgap.files.rows import Rows
-from seqgap.files.summary_table import Looks
-
-_FIRST_PART = 1 << 12
-
-
-class Part(NamedTuple):
-    """One request's worth. `row` is the file's row of its first value."""
-
-    data: Batch | Summaries
-    ids: list[str] | None
-    row: int
+from seqgap.files.split import check_split, planned_split
 
 
 class Table:
@@ -51,18 +40,22 @@ class Table:
     ) -> None:
         self.report = Report()
         if isinstance(design, Comparison):
-            options = replace(options, metric=tuple(design.effects), layout="arms")
+            if design.hazard_ratio is None:
+                options = replace(options, metric=tuple(design.effects))
             streams, names = [], {design.control}
         elif design.hypotheses:
             streams, names = Family(design.hypotheses).streams, set()
         else:
             raise invalid("/hypotheses", "the design has none, so nothing can be read; add them")
+        self.options = options
         with ExitStack() as stack:
             try:
                 scratch = Path(stack.enter_context(TemporaryDirectory(prefix="seqgap-")))
                 names |= expected_names(streams, options)
                 grid = open_grid(source, names, options, scratch, self.report, max_bytes)
-                self._read(Rows(grid, options, self.report, progress), design, streams, scratch)
+                unused.check_format(grid, options)
+                self._reading = Reading(Rows(grid, options, self.report, progress), design, scratch)
+                self._check()
             except OSError as error:
                 raise refusal(f"cannot read it: {error.strerror or error}.") from error
             self._cleanup = stack.pop_all()
@@ -75,53 +68,61 @@ class Table:
 
     def parts(self, size: int | None = None) -> Iterator[Part]:
         """Each look, or `size` events at a time. Without a size, parts start small and grow."""
-        content = self._content
-        if isinstance(content, Looks):
-            for records, summaries in content:
-                yield Part(summaries, None, int(records["row"][0]))
-            return
-        for records in content.spool.chunks(size or _FIRST_PART, size):
-            ids = content.ids.texts(records) if content.ids and size else None
-            yield Part(as_batch(records), ids, int(records["row"][0]))
+        return self._reading.content.parts(size)
 
     def place(self, position: int) -> tuple[int, str | None]:
         """The file's row, and its time or look, of the value at this position in the analysis."""
-        content, record = self._content, self.spool.read(position, 1)[0]
-        if isinstance(content, Looks):
-            when = content.labels[int(record["time"])] if content.labels else None
-        else:
-            when = content.times.spell(record["time"]) if content.times else None
-        return int(record["row"]), when
+        record = self.spool.read(position, 1)[0]
+        return int(record["row"]), self._reading.content.when(record)
 
-    def _read(
-        self, rows: Rows, design: Design | Comparison, streams: list[str], scratch: Path
-    ) -> None:
-        if isinstance(design, Comparison):
-            treatments = design.treatments(rows)
-            streams = design.streams(treatments)
-        layout, report = choose_layout(rows.header, streams, rows.options), self.report
-        self._content: Events | Looks
-        if isinstance(design, Design) and layout.kind == "summaries":
-            if design.sampling == "lockstep":
-                raise refusal("a lockstep design takes no summaries. Use sampling 'as_arrived'.")
-            self._content = Looks(rows, layout, Family(design.hypotheses), scratch)
-            counts = self._content.check()
-        else:
-            self._content, profile = Events(rows, layout, scratch), Profile(len(streams))
-            for records in self._content.spool.chunks():
-                profile.add(*as_batch(records)[:2])
-            if isinstance(design, Comparison):
-                design = design.design(treatments, profile)
-            self._content.check(Family(design.hypotheses))
-            report.warnings |= profile.warnings(streams)
-            counts = profile.count
-        self.design, self.streams, self.spool = design, streams, self._content.spool
-        report.layout, report.values = layout.kind, self.spool.count
-        report.observations, report.missing = int(counts.sum()), +report.missing
+    def rows_among(self, count: int) -> int:
+        """How many rows the first `count` values came from."""
+        if (totals := self._reading.totals) is not None:
+            return totals.rows_until(self.spool.read(count - 1, 1)[0]["time"])
+        rows, last = 0, -1
+        for records in self.spool.chunks():
+            numbers = records["row"][:count]
+            rows += int(np.count_nonzero(np.diff(numbers, prepend=last)))
+            count, last = count - len(numbers), numbers[-1]
+            if not count:
+                break
+        return rows
+
+    def _check(self) -> None:
+        reading, report = self._reading, self.report
+        self.design, self.streams, self.spool = (
+            reading.design,
+            reading.streams,
+            reading.content.spool,
+        )
+        report.layout, report.values, report.missing = (
+            reading.kind,
+            self.spool.count,
+            +report.missing,
+        )
         if not report.values:
             why = "no row has a stream of the design"
             if report.missing:
                 why = f"no row has a value to analyse: {some(list(report.missing))} is blank"
             raise refusal(f"{why if report.rows else 'there are no rows below the header'}.")
-        if empty := [streams[each] for each in np.flatnonzero(counts == 0)]:
+        pairs = zip(self.streams, reading.figures, strict=True)
+        report.arms = [{"stream": name, **figures} for name, figures in pairs]
+        report.observations = sum(each.get("events", each["count"]) for each in report.arms)
+        if empty := [each["stream"] for each in report.arms if not each["count"]]:
             report.warnings["streams_without_data"] = f"The table has no data for {some(empty)}."
+        self._check_split()
+
+    def _check_split(self) -> None:
+        """A design with `shares` has the engine's own check."""
+        family, arms, given = self._reading.family, self._reading.arms, self.options.split
+        if given and (self.design.shares or not family.any_two_arm):
+            why = "has its own shares" if self.design.shares else "compares no arms"
+            raise refusal(f"--split has no effect, as the design {why}. Leave it out.")
+        if self.design.shares or self.design.sampling == "lockstep":
+            return
+        compared = np.concatenate(
+            [family.control[family.two_arm], family.treatment[family.two_arm]]
+        )
+        shares = planned_split(given, list(dict.fromkeys(arms[each] for each in compared.tolist())))
+        sizes = np.array([each["count"] for each in self.report.arms])
+        check_split(self.report, family, sizes, arms, shares)

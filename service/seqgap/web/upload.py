@@ -2,7 +2,6 @@
 
 import asyncio
 import codecs
-import functools
 import io
 from typing import Annotated, Any
 
@@ -12,14 +11,11 @@ from pydantic import BaseModel, Field
 from seqgap.api import bodies
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
-from seqgap.engine.data.batches import Batch
-from seqgap.errors import InvalidInput, SeqgapError, invalid
-from seqgap.files import uploads
+from seqgap.errors import InvalidInput, invalid
 from seqgap.files.options import TableOptions
-from seqgap.files.table import Part, Table
+from seqgap.files.recording import record
+from seqgap.files.table import Table
 from seqgap.schema import parse
-from seqgap.sessions.log.packing import Observations
-from seqgap.sessions.transaction import Call
 from seqgap.web.pages import render
 
 routes = Routes()
@@ -53,7 +49,7 @@ async def upload_table(request: Request, session_id: str) -> Response:
                 f"{why} Nothing was recorded, as verdicts are final. If this is the true order, "
                 "tick --allow-sorted.",
             )
-        new, stopped = await _record(request, session_id, table, options.upload_name)
+        new, _, stopped, _ = await record(table, sessions, session_id, call, options.upload_name)
     return await render(request, "uploaded.html", report=table.report, new=new, stopped=stopped)
 
 
@@ -66,31 +62,3 @@ def _options(request: Request) -> _Options:
     except (LookupError, ValueError):
         raise invalid("--encoding", "give a name such as utf-8, cp1252 or gbk") from None
     return parse(_Options, given | {"table": given})
-
-
-async def _record(request: Request, session: str, table: Table, name: str) -> tuple[int, bool]:
-    """Gives the new values in the parts that moved the test, and whether one stopped it."""
-    sessions, call = sessions_of(request), call_of(request)
-    parts, sent, new, stopped = uploads.keyed_parts(table, name), 0, 0, False
-    while keyed := await asyncio.to_thread(functools.partial(next, parts, None)):
-        before = await sessions.find(session, call.caller)
-        try:
-            status = await _send(request, session, call._replace(key=keyed.key), keyed.part)
-        except SeqgapError as error:
-            why = uploads.failure(error, keyed.part, sent, "upload the same file again")
-            raise type(error)(error.code, why) from None
-        receipt = status["receipt"]
-        sent += receipt["received"]
-        if status["version"] != before.version:
-            new += receipt["received"] - receipt["duplicates"]
-            stopped = status["decision"] == "stop"
-    return new, stopped
-
-
-async def _send(request: Request, session: str, call: Call, part: Part) -> dict[str, Any]:
-    sessions, data = sessions_of(request), part.data
-    size = 2 * data.streams.nbytes
-    if isinstance(data, Batch):
-        observations = Observations(data, list(part.ids) if part.ids else None)
-        return await sessions.observe(session, call, lambda _: observations, size)
-    return await sessions.summarize(session, call, lambda _: data, size)

@@ -3,6 +3,15 @@
 from collections.abc import Collection, Sequence
 
 from seqgap.files.options import refusal, shown
+from seqgap.files.questions import Choice
+
+_READINGS = {
+    "point": "The decimal mark is a point",
+    "comma": "The decimal mark is a comma",
+    "dmy": "The day comes first",
+    "mdy": "The month comes first",
+    "ymd": "The year comes first",
+}
 
 
 class Convention:
@@ -41,7 +50,7 @@ class Convention:
             self.possible = list(elsewhere)
         if len(self.possible) > 1 and self._question is not None:
             row, text, meanings = self._question
-            flags = " or ".join(f"{self._flag} {reading}" for reading in self.possible)
-            detail = f"{shown(text)} could be {meanings}. Say which with {flags}."
-            raise refusal(detail, row, self._column)
+            option = self._flag.removeprefix("--").replace("-", "_")
+            choices = [Choice(_READINGS[each], {option: each}) for each in self.possible]
+            raise refusal(f"{shown(text)} could be {meanings}.", row, self._column, choices)
         return bool(self._used - {self.possible[0]})

@@ -36,12 +36,21 @@ _PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 
 class Numbers:
-    """Reads one column, block by block. With `outcomes`, words such as yes and no are 1 and 0."""
+    """Reads one column of numbers, block by block.
+
+    With `outcomes`, words such as yes and no are 1 and 0. With `whole`, the column holds counts,
+    so that 1,234 can only be over a thousand.
+    """
 
     def __init__(
-        self, column: str, options: TableOptions, point_is_usual: bool, outcomes: bool = False
+        self,
+        column: str,
+        options: TableOptions,
+        point_is_usual: bool,
+        outcomes: bool = False,
+        whole: bool = False,
     ) -> None:
-        self.column, self._outcomes = column, outcomes
+        self.column, self._outcomes, self._whole = column, outcomes, whole
         # The cells that were read as outcomes, as they were written.
         self.words: set[str] = set()
         self._needs_proof = "," if point_is_usual else "[.,]"
@@ -63,6 +72,24 @@ class Numbers:
             at = int(huge.argmax())
             raise self._not_a_number(cells.text[at].as_py(), rows[at], "a number of usable size")
         return values
+
+    def read_with_percent(self, cells: Cells, rows: Ints) -> tuple[Floats, bool]:
+        """Like `read`, but 12% is 0.12. Also gives whether any cell was a percentage."""
+        if not cells.has("%"):
+            return self.read(cells, rows), False
+        percent = as_numpy(pc.match_substring_regex(cells.text, r"%\s*$"))
+        bare = pc.replace_substring_regex(cells.text, r"%\s*$", "")
+        values = self.read(Cells(bare, cells.typed), rows)
+        return np.where(percent, values / 100, values), bool(percent.any())
+
+    def coded_missing(self, cells: Cells) -> Mask:
+        """The cells that hold one of the user's own codes for a missing value."""
+        texts, which = cells.distinct()
+        folded = map(fold, texts)
+        coded = [
+            t in self._missing or (_CODE.fullmatch(t) and float(t) in self._codes) for t in folded
+        ]
+        return np.array(coded, np.bool_)[which]
 
     def _written(self, text: pa.Array, rows: Ints) -> Floats:
         # Arrow's cast is the quick way, once no point can be a thousands mark.
@@ -94,6 +121,12 @@ class Numbers:
         signs = [("point", point & ~comma), ("comma", comma & ~point)]
         for at, mark in sorted((int(only.argmax()), mark) for mark, only in signs if only.any()):
             self.convention.narrow([mark], int(rows[at]), original[at].as_py())
+        if self._whole and len(self.convention.possible) > 1:
+            grouped = pc.match_substring_regex(text, rf"{self._needs_proof}\d*[1-9]\d*$")
+            if grouped.true_count:
+                at = int(as_numpy(grouped).argmax())
+                mark = "point" if "," in text[at].as_py() else "comma"
+                self.convention.narrow([mark], int(rows[at]), original[at].as_py())
         if len(self.convention.possible) > 1:
             self.convention.presume()
             if (doubtful := as_numpy(pc.match_substring_regex(text, self._needs_proof))).any():
@@ -132,6 +165,10 @@ class Numbers:
         mend = "Correct it"
         if text.strip().endswith("%"):
             mend = "Write a percentage as a share (0.12 for 12%)"
+        elif self._outcomes and re.match(r"[^\W\d]", text.strip()):
+            mend = (
+                "If the column is a yes or no, name the word for yes with --success. Or correct it"
+            )
         detail = (
             f"{shown(text)} is not {what}. {mend}, count it as missing with "
             f"--missing {shown(text.strip())}, or leave the row out with --skip-row {row}."

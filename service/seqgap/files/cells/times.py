@@ -14,6 +14,7 @@ from seqgap.errors import InvalidInput
 from seqgap.files.cells.convention import Convention
 from seqgap.files.cells.numbers import MISSING, Numbers
 from seqgap.files.options import TableOptions, refusal, shown
+from seqgap.files.questions import TableError
 from seqgap.files.readers.grid import Cells, Floats, Ints, as_numpy, fold
 
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -28,7 +29,7 @@ _NO_YEAR = datetime(4, 1, 1)
 _NAIVE, _ZONED, _PLAIN = "a date with no time zone", "a time with its zone", "a plain number"
 
 
-class NotATime(InvalidInput):
+class NotATime(TableError):
     """A cell is neither a date nor a number, or is not the same kind of thing as the others."""
 
 
@@ -52,7 +53,7 @@ class Times:
             try:
                 values = self._numbers.read(cells, rows)
             except InvalidInput as error:
-                raise NotATime(error.code, error.detail) from error
+                raise NotATime(error.detail) from error
             if (blank := np.isnan(values)).any():
                 raise self._blank(int(rows[blank.argmax()]))
             return values
@@ -138,8 +139,7 @@ class Times:
         return self._not_a_time(detail, row)
 
     def _not_a_time(self, detail: str, row: int) -> NotATime:
-        error = refusal(detail, row, self.column)
-        return NotATime(error.code, error.detail)
+        return NotATime(refusal(detail, row, self.column).detail)
 
 
 @lru_cache(maxsize=4096)

@@ -4,15 +4,16 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, product
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from seqgap.files.names import TOTAL
 from seqgap.files.options import Report, refusal, shown
-from seqgap.files.readers.grid import HEADER_WITHIN, Block, Cells, Ints, find_header
+from seqgap.files.readers.grid import HEADER_WITHIN, Block, Cells, Ints, find_header, fold
 
 _BLOCK_BYTES = 1 << 20
 _ONE_COLUMN = "\x1f"  # separates nothing, so that a lone column may have decimal commas
@@ -32,11 +33,13 @@ class Delimited:
             self._start = 3 if file.read(3) == b"\xef\xbb\xbf" else 0
             file.seek(self._start)
             head = list(islice(file, HEADER_WITHIN))
-        self._delimiter, index = _choose(head, wanted, delimiter)
+        self._delimiter, index, quoted = _choose(head, wanted, delimiter)
         with path.open("rb") as file:
             file.seek(self._start + sum(map(len, head[:index])))
             self._header_row = index + 1
             self.header = next(self._records(file, self._header_row))[0]
+            if quoted:
+                self.header = _split(self.header[0], self._delimiter)
             self._start = file.tell()
         if len(self.header) == 1 and delimiter is None:
             self._delimiter = _ONE_COLUMN
@@ -68,6 +71,8 @@ class Delimited:
         last_line = data[data.rfind(b"\n", 0, -1) + 1 :]
         if last_line.count(b'"') % 2 or self._untidy.search(b"\n" + data):
             return None
+        if self._delimiter == " " and (b"  " in data or b"\n " in b"\n" + data):
+            return None  # the columns are padded to line up
         if b' "' in data and self._spaced_quote.search(data):
             return None
         names = [str(index) for index in columns]
@@ -97,7 +102,7 @@ class Delimited:
         width, row = len(self.header), first
         rows, kept = [], []
         for record, used in self._records(chain(io.BytesIO(data), rest), first):
-            if "".join(record).strip() and record != [_FENCE]:
+            if "".join(record).strip() and record != [_FENCE] and not self._is_total(record, row):
                 if len(record) != width:
                     record = self._fit(record, row)
                 if used > 1:
@@ -125,8 +130,18 @@ class Delimited:
                     "not read. If they are data, remove the stray double quotes around them.",
                 )
 
+    def _is_total(self, record: list[str], row: int) -> bool:
+        """Google Analytics labels its row of totals in a cell beyond the last column."""
+        if len(record) != len(self.header) + 1 or not TOTAL.fullmatch(fold(record[-1])):
+            return False
+        self._report.note_total(row, record[-1])
+        return True
+
     def _fit(self, record: list[str], row: int) -> list[str]:
         width = len(self.header)
+        # A spreadsheet that opened the file as one column saves each whole line in quotes.
+        if len(record) == 1 and len(inner := _split(record[0], self._delimiter)) == width:
+            return inner
         if "".join(record[width:]).strip():
             raise refusal(
                 f"it has {len(record)} cells but the header has {width}. A cell that contains "
@@ -174,17 +189,30 @@ def _split(line: str, delimiter: str) -> list[str]:
         raise refusal(f"this is not a CSV or TSV table: {error}.") from error
 
 
-def _choose(head: list[bytes], wanted: Collection[str], given: str | None) -> tuple[str, int]:
-    """The separator under which the header has most wanted names, and the header's line."""
+def _choose(head: list[bytes], wanted: Collection[str], given: str | None) -> tuple[str, int, bool]:
+    """The separator under which the header has most wanted names.
+
+    Also gives the header's line, and whether that whole line is in quotes.
+    """
     lines = [line.decode(errors="replace") for line in head]
     if given is not None:
         given = _NAMED.get(given.lower(), given)
         if len(given) != 1 or not given.isascii() or given in '"\r\n\0':
             raise refusal(f"--delimiter takes one character, or 'tab', not {given!r}.")
     found = []
-    for delimiter in given or ",;\t|":
-        rows = [_split(line, delimiter) for line in lines]
+    for delimiter, quoted in product(given or ",;\t| ", (False, True)):
+        plain = rows = [_split(line, delimiter) for line in lines]
+        if quoted:
+            rows = [_unquoted(cells, delimiter) for cells in plain]
         index, names = find_header(rows, wanted)
-        found.append(((names, len(rows[index])), delimiter, index))
-    _, delimiter, index = max(found, key=lambda choice: choice[0])
-    return delimiter, index
+        width, usual = len(rows[index]), not quoted and (delimiter != " " or given is not None)
+        even = width > 1 and all(len(cells) in (0, width) for cells in rows[index:])
+        if usual or ((names or even) and (not quoted or len(plain[index]) == 1 < width)):
+            # An unusual reading must find more names, or columns where there were none.
+            rank = names, width > 1, usual, delimiter != " ", width
+            found.append((rank, delimiter, index, quoted))
+    return max(found, key=lambda choice: choice[0])[1:]
+
+
+def _unquoted(cells: list[str], delimiter: str) -> list[str]:
+    return _split(cells[0].strip(), delimiter) if len(cells) == 1 else cells

@@ -1,4 +1,7 @@
-"""JSON Lines, or one JSON array of objects. The keys are the columns."""
+"""JSON Lines, or one JSON array of objects. The keys are the columns.
+
+The keys of a nested object follow their parent's after a point, as in "properties.amount".
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -14,6 +17,7 @@ from seqgap.files.options import refusal, shown
 from seqgap.files.readers.grid import Block, typed_cells
 
 _BLOCK_CELLS = 200_000
+_DEEPEST = 4
 
 
 class JsonLines:
@@ -45,7 +49,7 @@ class JsonLines:
             if not isinstance(record, dict):
                 raise refusal('expected an object such as {"stream": "a", "value": 1}.', row)
             if record:
-                yield row, record
+                yield row, _flat(record) if dict in map(type, record.values()) else record
 
     def _values(self) -> Iterator[tuple[int, Any]]:
         with self._path.open(encoding="utf-8-sig", newline="\n") as file:
@@ -59,6 +63,16 @@ class JsonLines:
                     return
                 started = True
                 yield row, _parse(text.removesuffix(","), row)
+
+
+def _flat(record: dict[str, Any], depth: int = _DEEPEST) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            flat |= {f"{key}.{name}": cell for name, cell in _flat(value, depth - 1).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def _parse(text: str, row: int) -> Any:

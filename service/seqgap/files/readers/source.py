@@ -10,6 +10,7 @@ from typing import IO
 
 from seqgap.files.cells.encoding import as_utf8
 from seqgap.files.options import Report, TableOptions, refusal
+from seqgap.files.readers import transport
 from seqgap.files.readers.delimited import Delimited
 from seqgap.files.readers.grid import Grid, fold_header
 from seqgap.files.readers.jsonlines import JsonLines
@@ -21,6 +22,7 @@ Source = str | PathLike[str] | IO[bytes]
 _JSON = re.compile(rb"(\xef\xbb\xbf)?(\s*(//|#|```)[^\n]*\n)*\s*(\{|\[\s*[{\]])")
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
+    b"**COMPRESSED** ": "a SAS CPORT file, which only SAS reads. Export it with the XPORT engine",
     b"%PDF": "a PDF file. Export the table as CSV",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
@@ -47,6 +49,8 @@ def open_grid(
     head, wanted = _head(path), {fold_header(name) for name in names}
     if head.startswith(b"PAR1"):
         return Parquet(path)
+    if head.startswith(transport.MAGIC):
+        return transport.Transport(path, options.encoding)
     if head.startswith(b"PK\x03\x04"):
         return Workbook(path, wanted, options.sheet, max_bytes)
     for magic, what in _UNREAD.items():
