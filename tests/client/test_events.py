@@ -39,6 +39,11 @@ def test_a_tables_other_columns_are_properties(client, fake, table):
     ]
 
 
+def test_ids_that_an_empty_cell_turned_into_floats_are_the_same_ids(client, fake):
+    client.send_events(pd.DataFrame({"unit": [17, None], "anonymous": "x", "event": "order"}))
+    assert [each.get("unit") for each in fake.events] == ["17", None]
+
+
 @pytest.mark.parametrize(
     ("events", "says"),
     [
@@ -48,8 +53,10 @@ def test_a_tables_other_columns_are_properties(client, fake, table):
         (pd.DataFrame(TABLE | {"time": [datetime(2026, 3, 2)] * 2}), "with a time zone"),
         (pd.DataFrame(TABLE | {"time": [1772452800] * 2}), "with a time zone"),
         (pd.DataFrame(TABLE | {"unit": ["u", None]}), r"events\[1\].unit is missing"),
+        (pd.DataFrame(TABLE | {"unit": [1.5, 2.0]}), r"events\[0\].unit must be text or an"),
+        (pd.DataFrame(TABLE | {"unit": [1.0, 2.0**53]}), r"events\[1\].unit must be text or an"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_a_bad_row_is_named_and_nothing_is_sent(client, fake, events, says):
     with pytest.raises(sdk.DataError, match=says):

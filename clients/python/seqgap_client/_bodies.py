@@ -6,12 +6,23 @@ from typing import Any
 from pydantic_core import PydanticSerializationError, to_json
 
 from ._errors import DataError
-from ._values import column, columns, document, is_missing, name, number, numbers, records, stratum
+from ._values import (
+    column,
+    columns,
+    document,
+    is_missing,
+    label,
+    name,
+    number,
+    numbers,
+    records,
+    stratum,
+)
 
 MOST_VALUES = 1_000_000
 MOST_BYTES = 32 * 2**20
 _Check = Callable[[Any, str], Any]
-_CHECKS: dict[str, _Check] = {"stream": name, "id": name, "stratum": stratum}
+_CHECKS: dict[str, _Check] = {"stream": name, "id": label, "stratum": stratum}
 _number: _Check = number
 
 

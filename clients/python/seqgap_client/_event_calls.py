@@ -14,7 +14,7 @@ from ._experiment_results import Erased, EventNames, EventReceipt, LatestEvents,
 from ._protocol import Steps, key_or_new
 from ._raw_events import EVENTS
 from ._tracker import Tracker, Tracking
-from ._values import name
+from ._values import label
 
 Id = str | int | UUID | None
 
@@ -95,7 +95,7 @@ class EventCalls(Caller):
     def erase(self, unit: Id = None, *, anonymous: Id = None) -> Steps[int]:
         """Delete one unit's stored events, and give their number. Results stay as they are."""
         given = {"unit": unit, "anonymous": anonymous}
-        ids = {field: name(who, field) for field, who in given.items() if who is not None}
+        ids = {field: label(who, field) for field, who in given.items() if who is not None}
         if not ids:
             raise DataError("give the unit to erase, or its anonymous id")
         reply = yield from self._post(f"{EVENTS}/erase", to_json(ids), key_or_new(None), Erased)

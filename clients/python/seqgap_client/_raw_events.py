@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from ._bodies import MOST_BYTES
 from ._errors import DataError
-from ._values import is_missing, moment, name, record, rows
+from ._values import is_missing, label, moment, record, rows
 
 EVENTS = "/v1/events"
 MOST_EVENTS = 100_000
@@ -19,7 +19,7 @@ _FIELDS = frozenset({*_NAMES, "time", "properties"})
 
 def encode(event: Mapping[str, Any], at: str = "") -> bytes:
     """One event as JSON. A field that is None is left out. `at` leads the fields in an error."""
-    checked = {key: name(event[key], at + key) for key in _NAMES if event.get(key) is not None}
+    checked = {key: label(event[key], at + key) for key in _NAMES if event.get(key) is not None}
     if "unit" not in checked and "anonymous" not in checked:
         raise DataError(f"{at}unit is missing; give it, or an anonymous id")
     if "event" not in checked and not ("experiment" in checked and "variant" in checked):

@@ -92,6 +92,14 @@ def name(value: Any, at: str) -> str:
     return value  # type: ignore[no-any-return]
 
 
+def label(value: Any, at: str) -> str:
+    """A name that a table may hold as a whole float, as SAS does, and pandas beside empty cells."""
+    value = _unboxed(value)
+    # Larger floats have lost digits, so two ids could become one.
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return name(int(value) if is_whole else value, at)
+
+
 def stratum(value: Any, at: str) -> str:
     """A stratum's name, the same however a table holds it: 3.0 is 3, and midnight is its date."""
     value = _unboxed(value)
@@ -101,9 +109,7 @@ def stratum(value: Any, at: str) -> str:
         value = value.astimezone(UTC)
     elif isinstance(value, datetime) and value.time() == datetime.min.time():
         value = value.date()
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return name(value.isoformat() if isinstance(value, date) else value, at)
+    return label(value.isoformat() if isinstance(value, date) else value, at)
 
 
 def moment(value: Any, at: str) -> str:
@@ -166,14 +172,14 @@ def names(items: list[Any], at: str) -> list[str]:
 def columns(table: Any, at: str) -> dict[Any, Any] | None:
     """The columns of a pandas, polars or Arrow table by name. None for anything else."""
     # An Arrow table's `columns` are the arrays themselves.
-    labels = getattr(table, "column_names", getattr(table, "columns", None))
-    if labels is None:
+    headings = getattr(table, "column_names", getattr(table, "columns", None))
+    if headings is None:
         return None
-    labels = list(labels)
-    if len(set(labels)) < len(labels):
-        raise DataError(f"{at} has two columns of the same name, among {_shown(labels)}")
+    headings = list(headings)
+    if len(set(headings)) < len(headings):
+        raise DataError(f"{at} has two columns of the same name, among {_shown(headings)}")
     with suppress(TypeError):
-        found = {label: table[label] for label in labels}
+        found = {heading: table[heading] for heading in headings}
         if not any(type(each) is type(table) for each in found.values()):
             return found
     raise DataError(
