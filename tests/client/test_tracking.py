@@ -18,6 +18,7 @@ import seqgap_client as sdk
 from seqgap_client import _tracker
 from tests.client.fake import eventually, problem
 from tests.support.receiver import nobody_listening
+from tests.support.servers import until
 
 DOWN = httpx.ConnectError("refused")
 
@@ -97,7 +98,7 @@ def test_a_stalled_server_fills_the_buffer_and_never_holds_the_caller(fake):
         assert client.tracking[:3] == (0, len(taken), 100 - len(taken))
         assert "buffer is full" in client.tracking.last_error
         stalled.set()
-        assert client.flush() and client.track(100, "order")
+        assert client.flush() and client.track(100, "order") and client.flush()
     assert [int(each["unit"]) for each in fake.events] == [*taken, 100]
     assert not client.track(101, "order") and "closed" in client.tracking.last_error
 
@@ -126,7 +127,7 @@ def test_only_the_event_that_the_server_refuses_is_lost(connect, server):
 
 def test_threads_share_a_client(fake):
     with sdk.Client(transport=httpx.MockTransport(fake)) as client, ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(lambda i: client.track(i, "order"), range(3_000)))
+        assert all(pool.map(lambda i: client.track(i, "order"), range(3_000))) and client.flush()
     assert sorted(int(each["unit"]) for each in fake.events) == list(range(3_000))
 
 
@@ -152,6 +153,7 @@ def test_nothing_raises_when_no_server_is_there(connect, tmp_path):
     with nobody_listening() as url:
         client = connect(url)
         assert client.expose("u", "checkout", "control")
+        until(lambda: not client.flush(0.01) and client.tracking.last_error)
         client.close()
     assert "will be sent again" in client.tracking.last_error and len([*tmp_path.iterdir()]) == 1
 
