@@ -114,9 +114,11 @@ class StoredEvents(Source):
         )
 
     def actions(self, since: int, columns: Sequence[Expression]) -> exp.Select:
+        # In an outer join, SQLite uses a partial index only if its condition is spelled out.
         return self._select(
             f"SELECT a.{self._unit} AS who, a.time AS at_us FROM events AS a "
-            f"WHERE a.project = $project AND $named AND a.seq + 0 <= {self._upto}",
+            f"WHERE a.project = $project AND a.{self._unit} IS NOT NULL AND $named "
+            f"AND a.seq + 0 <= {self._upto}",
             named=sql("a.event").isin(*self.steps.design.event_names),
         ).select(*columns, copy=False)
 
