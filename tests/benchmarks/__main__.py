@@ -28,7 +28,7 @@ ROWS = {
     )
 }
 # These print tables of their own.
-MODULES = ("study", "tables")
+MODULES = ("study", "tables", "findings")
 
 
 @click.command(help=__doc__)

@@ -18,7 +18,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqgap import SequentialTest
+from seqgap.design import parse_design
+from seqgap.engine.data import summaries
+from seqgap.engine.engine import Engine
+from seqgap.engine.verdicts import REJECTED
 from tests.benchmarks.engine import PEERS
 
 ALPHA, LIFT = 0.05, 0.02
@@ -33,13 +36,11 @@ FIRST_ASOS_DAY = 7
 
 def stepwise(design, looks):
     """The look at which each hypothesis is rejected, or infinity, and the look of the stop."""
-    test, ids = SequentialTest(design), [each["id"] for each in design["hypotheses"]]
-    found = np.full(len(ids), np.inf)
+    engine, found = Engine(design), np.full(len(design.hypotheses), np.inf)
     for look, rows in enumerate(looks):
-        test.summarize(rows)
-        status = test.status()
-        found = np.minimum(found, np.where(np.isin(ids, status["rejected"]), look, np.inf))
-        if test.stopped:
+        engine.summarize(summaries.from_rows(engine.family, rows, restate=False))
+        found = np.minimum(found, np.where(engine.verdicts.verdict == REJECTED, look, np.inf))
+        if engine.reason is not None:
             break
     return found, look
 
@@ -78,7 +79,7 @@ def simulated(runs):
     z = NormalDist().inv_cdf(1 - ALPHA / METRICS / 2) + NormalDist().inv_cdf(0.8)
     daily = round(2 * z * z * (1 - RATE) / RATE / LIFT**2 / DAYS)
     names = [[f"{arm}/{metric}" for arm in ("new", "old")] for metric in range(METRICS)]
-    design = {
+    document = {
         "procedure": {"type": "stepwise", "alpha": ALPHA},
         "max_looks": DAYS,
         "model": {"type": "proportions", "alternative": [1 - LIFT, 1 + LIFT]},
@@ -90,7 +91,7 @@ def simulated(runs):
     print(f"is {LIFT:.0%}; {DAYS} days of {daily:,} users in each arm; {runs:,} runs.\n")
     print("| effect | test | found | any false finding | data to a finding | data to the stop |")
     print("|---" * 6 + "|")
-    counts = daily * np.arange(1, DAYS + 1)
+    design, counts = parse_design(document), daily * np.arange(1, DAYS + 1)
     for index, multiple in enumerate(MULTIPLES):
         real = np.arange(METRICS) < REAL * bool(multiple)
         rates = np.stack([RATE * (1 + multiple * LIFT * real), np.full(METRICS, RATE)], axis=1)
@@ -129,6 +130,7 @@ def asos(path):
         days = {day: each for day, each in days.items() if day >= min(FIRST_ASOS_DAY, max(days))}
         design = {"hypotheses": replay["design"](name, final.values(), LIFT)["hypotheses"]}
         design |= {"procedure": {"type": "stepwise", "alpha": ALPHA}, "max_looks": len(days)}
+        design = parse_design(design)
         looks = [
             list({arm.stream: arm.summary() for row in each for arm in row[2:]}.values())
             for each in days.values()

@@ -32,6 +32,7 @@ def sampled(design, signals, runs=4000):
     return [estimates.chance(each, weights) for each in losses]
 
 
+@pytest.mark.slow
 def test_three_of_ten_keeps_its_level_and_saves_a_quarter():
     design, truth = lockstep(10, procedure=gap(3)), {"signals": first(3)}
     calibration = planned(design, truth, calibrate=True).calibration
@@ -56,6 +57,7 @@ def test_importance_sampling_finds_a_gamblers_ruin_however_rare(steps):
 
 @pytest.mark.parametrize("count", [1, 2, 3])
 @pytest.mark.parametrize("error_rate", ["fwer", "fdr"])
+@pytest.mark.slow
 def test_importance_sampling_agrees_with_plain_simulation(count, error_rate):
     procedure = {"min_signals": 1, "max_signals": 3, "error_rate": error_rate}
     design = lockstep([0.5, 3, 1, 2], STRONG, procedure=procedure)
@@ -66,6 +68,7 @@ def test_importance_sampling_agrees_with_plain_simulation(count, error_rate):
     assert error_rate == "fdr" or agree(type_2, plain.type_2)
 
 
+@pytest.mark.slow
 def test_small_levels_hold_under_every_signal_set():
     procedure = {"min_signals": 1, "max_signals": 2, "alpha": 1e-6, "beta": 1e-3}
     design = lockstep([1, 2, 6], STRONG, procedure=procedure)

@@ -9,7 +9,9 @@ from pytest import approx
 from seqgap.design.experiment import parse_experiment
 from seqgap.design.experiment_time import DAY, stamp
 from seqgap.errors import InvalidInput
+from seqgap.experiments.local import LocalExperiment
 from seqgap.experiments.result import recommend
+from seqgap.experiments.totals import Totals
 from seqgap.planning import forecast_runs
 from seqgap.planning.forecast import forecast, forecast_running
 from tests.support.plans import planned
@@ -37,6 +39,7 @@ def running(day, estimate, *, per_day=1000, young_until=None):
 
 
 @pytest.mark.parametrize("real", [True, False])
+@pytest.mark.slow
 def test_it_agrees_with_the_plan_of_the_experiments_session(real):
     design = experiment(days=20, min_duration="P0D")
     truth = {"signals": ["new/conversion"] * real, "baselines": {"control/conversion": 0.1}}
@@ -86,6 +89,22 @@ def test_a_running_experiment_is_forecast_from_its_evidence():
     assert forecast_running(design, running(10, 1 / 1.13)).chances["new"]["roll_back"] > 0.85
     busier = forecast_running(design, running(10, 1.05), units_per_day=20_000)
     assert busier.median < unclear.median / 3
+
+
+def test_a_real_result_gives_the_forecast_of_its_figures():
+    design, local = experiment(), LocalExperiment(experiment())
+    steps = DAY // design.schedule.every
+    cells = [
+        (day * steps, variant, "conversion", day - 2, 1000, ones, ones / 1000, 0, 0, 0, 0)
+        for day in range(2, 11)
+        for variant, ones in (("control", 100), ("new", 105))
+    ]
+    tallies = [(1, "exposed", variant, 10_000) for variant in design.variants]
+    totals = {"after": 0, "to": 10 * steps, "earliest": 0, "cells": cells, "tallies": tallies}
+    local.take(Totals.model_validate(totals))
+    found, expected = (forecast_running(design, x) for x in (local.result(), running(10, 1.05)))
+    assert found.median == approx(expected.median, rel=0.12)
+    assert found.chances["new"] == approx(expected.chances["new"], abs=SLACK)
 
 
 def test_a_young_gain_is_forecast_for_the_day_that_it_comes_of_age():

@@ -32,6 +32,7 @@ def test_a_gamblers_ruin():
     assert own.rounds.p10.value == 5 and own.type_1.value == own.inconclusive.value == 0
 
 
+@pytest.mark.slow
 def test_a_deadline_leaves_runs_inconclusive():
     # The quickest verdict is six steps down, past a = log 10.
     own = planned(design_of(1, WALK, max_observations=5), replications=500).simulation.design
@@ -68,6 +69,7 @@ def test_the_fixed_size_test_of_two_rates_is_the_textbook_one(alternative):
     assert agree(fixed.type_1, 0.05)
 
 
+@pytest.mark.slow
 def test_good_weights_help_and_bad_ones_hurt():
     design = design_of([8, 1, 1, 1], procedure={"beta": 0.05}, decisions="per_stream")
     extra = [
@@ -86,6 +88,7 @@ def test_random_weights_follow_their_laws():
     assert stats.kstest(weights[:, 0], stats.pareto(2).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_noisy_weights_cost_time_but_keep_the_level():
     noisy = {"type": "lognormal", "sigma": 2}
     simulation = planned(design_of(5, procedure=gap(2)), random_weights=noisy).simulation
@@ -113,6 +116,7 @@ def test_quantiles_and_their_errors():
     assert estimates.chance(1.0 * (np.arange(200) < 3)).upper == approx(limit)
 
 
+@pytest.mark.slow
 def test_the_workers_change_nothing_and_the_seed_does(monkeypatch):
     monkeypatch.setattr(sequential, "_WORTH_SHARING", 0)
     design = design_of([1, 2, 3], {"type": "normal", "alternative": 1}, sampling="lockstep")
@@ -123,6 +127,7 @@ def test_the_workers_change_nothing_and_the_seed_does(monkeypatch):
     assert planned(design, replications=1100, seed=1).simulation.design != alone.simulation.design
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_runs_times_hypotheses():
     plan = Planner({"design": design_of(2000, {**NORMAL, "alternative": 8}), "replications": 1000})
     tracemalloc.start()
@@ -221,6 +226,7 @@ def test_refusals_point_at_the_cause(design, more, at):
     assert refusal.value.faults[0].pointer == at
 
 
+@pytest.mark.slow
 def test_extreme_plans_are_refused_or_give_finite_numbers():
     random, answered = np.random.default_rng(6), 0
 

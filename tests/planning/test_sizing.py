@@ -37,6 +37,7 @@ def test_a_single_look_has_the_size_that_its_equation_gives():
     assert agree(simulation.design.power, power_of_a_single_look(report.size.rounds))
 
 
+@pytest.mark.slow
 def test_the_size_of_a_random_walk_is_where_its_chain_reaches_the_power():
     # λ moves by ±log 1.5, and ends 6 steps down (a = log 10) or 10 up (b = log 40).
     chances, powers = np.eye(17)[6], []
@@ -51,6 +52,7 @@ def test_the_size_of_a_random_walk_is_where_its_chain_reaches_the_power():
 
 
 @pytest.mark.parametrize("options", [{}, {"rounds_per_look": 20}])
+@pytest.mark.slow
 def test_a_design_that_ends_at_its_size_has_the_power(options):
     design, truth = stepwise([1, 2, 1], procedure=STEPWISE | {"beta": 0.05}), {"signals": first(2)}
     size = planned(design, truth, power=0.7, observations_per_day=30, **options).size

@@ -1,6 +1,7 @@
 """The paper's study."""
 
 import numpy as np
+import pytest
 
 from seqgap import SequentialTest
 from seqgap.planning import estimates, study
@@ -31,6 +32,7 @@ def test_skipping_stretches_never_moves_a_stop():
     assert played.wrong[:, 0].all()
 
 
+@pytest.mark.slow
 def test_it_agrees_with_a_separate_simulation_and_keeps_the_papers_order():
     stop = study.simulate(200, 300, 0, Workers(), lambda _: None).stop
     for row, expected in zip(stop, SEPARATE.values(), strict=True):

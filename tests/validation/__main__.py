@@ -3,56 +3,53 @@
 Prints the tables of docs/validation.md, and fails if a rate is above its level.
 """
 
+import io
+import multiprocessing
 import sys
-import time
+from contextlib import redirect_stdout
+from functools import partial
 
 import click
 
-from tests.validation.measure import measure
+from seqgap.planning.workers import cores
+from tests.validation import trials
+from tests.validation.measure import report
 from tests.validation.scenarios import MISUSES, SCENARIOS
+from tests.validation.stepwise_scenarios import STEPWISE_SCENARIOS
 
-HEADER = """\
-| scenario | type 1 (level) | type 2 (level) | coverage (level) | warned | observations |
-|---|---|---|---|---|---|"""
+# Each takes (runs, seed, only), prints the rows whose names hold `only`, and returns the failed.
+SECTIONS = {
+    **{
+        title: partial(report, title, scenarios)
+        for title, scenarios in (SCENARIOS | STEPWISE_SCENARIOS).items()
+    },
+    trials.TITLE: trials.report,
+    "Outside the guarantee": partial(report, "Outside the guarantee", MISUSES, promised=False),
+}
 
 
-def row(scenario, result):
-    def cell(rate, shown=lambda value: value):
-        text = f"{shown(rate.measured):.3f} ({shown(rate.level):.3g})"
-        return text if rate.holds else f"**{text}**"
-
-    coverage = cell(result.interval_misses, lambda missed: 1 - missed)
-    if scenario.model["type"] == "llr":
-        coverage = "no interval"
-    size = f"{result.observations:,.0f}"
-    if result.unfinished:
-        size += f", **{result.unfinished} runs unfinished**"
-    errors, warned = (cell(result.type_1), cell(result.type_2)), f"{result.warned:.3f}"
-    return f"| {' | '.join([scenario.name, *errors, coverage, warned, size])} |"
+def section(title, runs, seed, only):
+    """What a section prints, and the names of its rows that fail."""
+    with redirect_stdout(io.StringIO()) as printed:
+        failed = SECTIONS[title](runs, seed, "" if only == title else only)
+    return printed.getvalue(), failed
 
 
 @click.command(help=__doc__)
 @click.option("--runs", default=1000, type=click.IntRange(1), help="For each number of signals.")
 @click.option("--seed", default=1, type=click.IntRange(0))
-@click.option("--only", default="", help="Only the scenarios whose names hold this text.")
-def main(runs, seed, only):
-    groups = {
-        title: chosen
-        for title, scenarios in {**SCENARIOS, "Outside the guarantee": MISUSES}.items()
-        if (chosen := [each for each in scenarios if only in each.name])
-    }
-    if not groups:
-        raise click.BadParameter("no scenario's name holds this text", param_hint="--only")
-    failed = []
-    for title, scenarios in groups.items():
-        click.echo(f"## {title}\n\n{HEADER}")
-        for scenario in scenarios:
-            result = measure(scenario, runs, seed)
-            click.echo(row(scenario, result))
-            if title in SCENARIOS and not result.holds:
-                failed.append(scenario.name)
-        click.echo()
-    click.echo(f"{runs:,} runs each, seed {seed}, {time.process_time():.0f} s of CPU time.")
+@click.option("--only", default="", help="A section's title, or text in the names of some rows.")
+@click.option("--workers", default=cores(), type=click.IntRange(1), help="By default, all cores.")
+def main(runs, seed, only, workers):
+    titles, failed, empty = [only] if only in SECTIONS else list(SECTIONS), [], True
+    # Forked workers have the scenarios already, which cannot be pickled.
+    with multiprocessing.get_context("fork").Pool(min(workers, len(titles))) as pool:
+        for printed, names in pool.imap(partial(section, runs=runs, seed=seed, only=only), titles):
+            click.echo(printed, nl=False)
+            failed, empty = failed + names, empty and not printed
+    if empty:
+        raise click.BadParameter("no section or row has this name", param_hint="--only")
+    click.echo(f"{runs:,} runs each, seed {seed}.")
     if failed:
         sys.exit(f"Outside its level: {'; '.join(failed)}")
 

@@ -15,6 +15,9 @@ from seqgap.engine.verdicts import ACCEPTED, REJECTED
 
 _BLOCK = 500
 _ALARMS = ("count_prior_contradicted", "split_changed")
+_HEADER = """\
+| scenario | type 1 (level) | type 2 (level) | coverage (level) | warned | observations |
+|---|---|---|---|---|---|"""
 
 
 class Rate(NamedTuple):
@@ -27,6 +30,12 @@ class Rate(NamedTuple):
         """At most its level, give or take three Monte Carlo standard errors."""
         error = math.sqrt(self.level * (1 - self.level) / self.runs)
         return self.measured <= self.level + 3 * error
+
+    def cell(self, complement=False):
+        """For a table, in bold if it does not hold."""
+        measured, level = (1 - each if complement else each for each in self[:2])
+        text = f"{measured:.3f} ({level:.3g})"
+        return text if self.holds else f"**{text}**"
 
 
 class Result(NamedTuple):
@@ -48,7 +57,7 @@ def measure(scenario, runs, seed):
     rng = np.random.default_rng([seed, zlib.crc32(scenario.name.encode())])
     design = parse_design(scenario.design())
     rows = np.array([_simulate(rng, scenario, design, count, runs) for count in scenario.signals])
-    promised = Engine(design).guarantee
+    promised = Engine(design).rule.guarantee
     promises = promised["type_1"], promised["type_2"], design.procedure.alpha
     worst = rows[:, :3].max(axis=0)
     rates = [Rate(rate, level, runs) for rate, level in zip(worst, promises, strict=True)]
@@ -61,21 +70,25 @@ def _simulate(rng, scenario, design, signals, runs):
     signal = family.everyone < signals
     alternative = np.where(family.everyone % 2, family.second, np.nan)
     theta = np.where(signal, np.fmax(alternative, family.alternative), family.null)
-    ratio = getattr(design.model, "scale", None) == "ratio"
+    survival = design.model.type == "survival"
+    ratio = survival or getattr(design.model, "scale", None) == "ratio"
     truth = np.full(len(family.streams), float(ratio))
     truth[family.treatment] = theta
 
-    verdicts, looks, owners = [], [], []
+    verdicts, looks, owners, missed = [], [], [], np.zeros(runs, np.bool_)
     warned = observations = unfinished = 0
     for run in range(runs):
         engine = Engine(design)
         seen = len(looks)
         for _ in scenario.feed(rng, engine, truth):
-            looks.append(np.array(engine.evidence.tables(family.everyone)))
+            looks.append(engine.evidence.sample(family.everyone))
             if engine.reason is not None:
                 break
-        if engine.per_stream:
-            looks.append(engine.verdicts.tables)
+        if engine.per_stream and not survival:
+            looks.append(Sample(family.everyone, *engine.verdicts.tables))
+        # A stepwise rejection may end its interval at the null. Count that end as left out.
+        direction = engine.verdicts.direction
+        missed[run] = ((direction != 0) & (direction * (theta - family.null) <= 0)).any()
         owners += [run] * (len(looks) - seen)
         verdicts.append(engine.verdicts.verdict)
         warned += any(notice.code in _ALARMS for notice in notices(engine))
@@ -88,8 +101,8 @@ def _simulate(rng, scenario, design, signals, runs):
         mistakes = (given & wrong).sum(axis=1)
         fdr = design.procedure.error_rate == "fdr"
         errors.append(np.mean(mistakes / np.maximum(given.sum(axis=1), 1) if fdr else mistakes > 0))
-    missed = np.unique(np.array(owners)[_misses(blank, theta, looks)])
-    return *errors, len(missed) / runs, warned / runs, observations / runs, unfinished
+    missed[np.array(owners)[_misses(blank, theta, looks)]] = True
+    return *errors, missed.mean(), warned / runs, observations / runs, unfinished
 
 
 def _misses(engine, theta, looks):
@@ -98,15 +111,38 @@ def _misses(engine, theta, looks):
     Intervals are taken as for a rejected hypothesis, the narrowest that could be reported.
     """
     family = engine.family
-    treatment, control = np.concatenate(looks, axis=-1)
-    everyone = np.tile(family.everyone, len(looks))
+    columns = zip(*looks, strict=True)
+    whole = [None if each[0] is None else np.concatenate(each, axis=-1) for each in columns]
     misses = []
-    for start in range(0, len(everyone), _BLOCK):
+    for start in range(0, len(whole[0]), _BLOCK):
         block = slice(start, start + _BLOCK)
-        chosen = everyone[block]
-        tables = treatment[:, block], control[:, block]
-        _, lower, upper = bounds(
-            family, Sample(chosen, *tables), levels(engine)[chosen], chosen >= 0
-        )
+        sample = Sample(*(None if each is None else each[..., block] for each in whole))
+        chosen = sample.hypotheses
+        _, lower, upper = bounds(family, sample, levels(engine)[chosen], chosen >= 0)
         misses.append(~((lower <= theta[chosen]) & (theta[chosen] <= upper)))
     return np.concatenate(misses).reshape(len(looks), -1).any(axis=1)
+
+
+def report(title, scenarios, runs, seed, only, promised=True):
+    """Prints the rows whose names hold `only`, and returns the names of those that fail."""
+    chosen, failed = [each for each in scenarios if only in each.name], []
+    if not chosen:
+        return failed
+    print(f"## {title}\n\n{_HEADER}")
+    for scenario in chosen:
+        result = measure(scenario, runs, seed)
+        print(_row(scenario, result), flush=True)
+        failed += [scenario.name] if promised and not result.holds else []
+    print()
+    return failed
+
+
+def _row(scenario, result):
+    coverage = result.interval_misses.cell(complement=True)
+    if scenario.model["type"] == "llr":
+        coverage = "no interval"
+    size = f"{result.observations:,.0f}"
+    if result.unfinished:
+        size += f", **{result.unfinished} runs unfinished**"
+    errors, warned = (result.type_1.cell(), result.type_2.cell()), f"{result.warned:.3f}"
+    return f"| {' | '.join([scenario.name, *errors, coverage, warned, size])} |"

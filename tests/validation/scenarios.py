@@ -21,7 +21,7 @@ class Scenario:
 
     def design(self):
         hypotheses = [{"id": f"h{j}", "weight": weight} for j, weight in enumerate(self.weights)]
-        if self.model["type"] in ("proportions", "means"):
+        if self.model["type"] in ("proportions", "means", "survival"):
             for j, hypothesis in enumerate(hypotheses):
                 hypothesis["control"] = "control" if self.shared_control else f"c{j}"
         return {"model": self.model, "hypotheses": hypotheses, **self.options}

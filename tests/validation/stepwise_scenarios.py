@@ -168,12 +168,10 @@ ADJUSTED = [
         adjusted.cuts((70, 210), sites=8, visits=12),
         max_looks=4,
     ),
-    Scenario(
-        "`survival`, gap-intersection",
-        SURVIVAL,
-        adjusted.cuts(200),
-        (1,),
-        (0, 1),
-        options={"max_looks": 4},
-    ),
 ]
+
+STEPWISE_SCENARIOS = {
+    "The stepwise procedure": STEPWISE,
+    "The final look": FINAL_LOOK,
+    "Adjusted models and survival": ADJUSTED,
+}
