@@ -4,6 +4,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import pytest
 
 import seqgap_client as sdk
@@ -65,6 +66,15 @@ def test_wait_ends_at_a_recommendation_or_at_the_end(client):
         assert first.result().decision == "continue" and not last.done()
         experiment.advance(at(11))
         assert last.result().reason == "deadline"
+
+
+def test_an_advance_is_given_time_and_a_slow_server_is_named(connect, fake):
+    fake.script = [httpx.ReadTimeout("timed out")]
+    client = connect(transport=httpx.MockTransport(fake), timeout=5, retries=0)
+    with pytest.raises(sdk.TransportError, match="may still be at work"):
+        client.experiment("checkout").advance(START)
+    limits = fake.requests[0].extensions["timeout"]
+    assert (limits["connect"], limits["read"]) == (5, 605)
 
 
 def test_a_blinded_key_waits_for_the_end(connect, keyed_server):

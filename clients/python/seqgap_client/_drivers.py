@@ -79,7 +79,7 @@ def _options(request: Request, timeout: float, trace: Callable[..., Any]) -> dic
         "params": params,
         "headers": request.headers,
         "content": request.body,
-        "timeout": timeout,
+        "timeout": httpx.Timeout(timeout, read=timeout + request.patience),
         "extensions": {"trace": trace} if request.on_sent else None,
     }
 

@@ -9,10 +9,11 @@ from pydantic_core import to_json
 from ._calls import Caller, call, path_of
 from ._drivers import AsyncDriver, SyncDriver
 from ._experiment_results import DeletedExperiment, ExperimentHistory, ExperimentResult
-from ._protocol import Steps, key_or_new
+from ._protocol import Steps, key_or_new, post
 from ._values import moment
 
 EXPERIMENTS = "/v1/experiments"
+ADVANCE_SECONDS = 600.0  # a back-fill rolls up all its events before the server answers
 
 
 def _has_recommendations(result: ExperimentResult) -> bool:
@@ -57,7 +58,9 @@ class _ExperimentCalls(Caller):
         self, to: datetime | str, *, idempotency_key: str | None = None
     ) -> Steps[ExperimentResult]:
         """Move a manual clock forward, with a look at each step. Send its events first."""
-        return self._change("advance", to_json({"to": moment(to, "to")}), idempotency_key)
+        body, key = to_json({"to": moment(to, "to")}), key_or_new(idempotency_key)
+        request = post(f"{self._path}/advance", body, key, patience=ADVANCE_SECONDS)
+        return self._fetch(request, ExperimentResult)
 
     @call
     def design(self) -> Steps[dict[str, Any]]:
@@ -72,20 +75,20 @@ class _ExperimentCalls(Caller):
     @call
     def close(self, *, idempotency_key: str | None = None) -> Steps[ExperimentResult]:
         """End the experiment now, for good. Metrics short of a verdict stay undecided."""
-        return self._change("close", b"", idempotency_key)
+        return self._change("close", idempotency_key)
 
     @call
     def archive(self, *, idempotency_key: str | None = None) -> Steps[ExperimentResult]:
         """Take a finished experiment out of the default listing."""
-        return self._change("archive", b"", idempotency_key)
+        return self._change("archive", idempotency_key)
 
     @call
     def delete(self) -> Steps[DeletedExperiment]:
         """Delete an archived experiment, as `Session.delete` does. Raw events stay."""
         return self._delete(self._path, DeletedExperiment)
 
-    def _change(self, route: str, body: bytes, key: str | None) -> Steps[ExperimentResult]:
-        return self._post(f"{self._path}/{route}", body, key_or_new(key), ExperimentResult)
+    def _change(self, route: str, key: str | None) -> Steps[ExperimentResult]:
+        return self._post(f"{self._path}/{route}", b"", key_or_new(key), ExperimentResult)
 
 
 class Experiment(_ExperimentCalls):

@@ -26,6 +26,9 @@ FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 8.0
 LONGEST_RETRY_AFTER = 300.0
 
+_ABSENT = "Check the URL and that the server is running."
+_SLOW = "The server may still be at work; raise the client's timeout."
+
 _REFUSALS: dict[int, type[errors.APIError]] = {
     **dict.fromkeys((400, 413, 415, 422), errors.InvalidRequestError),
     401: errors.AuthenticationError,
@@ -44,6 +47,7 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     body: bytes | None = None
     long_poll: bool = False  # the server may hold it until something changes
+    patience: float = 0.0  # seconds of work that the server may need, on top of the timeout
     removes: bool = False  # once it has succeeded, a repeat is a 404
     deadline: float = math.inf  # on the monotonic clock; no retry starts after it
     sink: IO[bytes] | None = None  # takes a successful reply's body as it arrives
@@ -80,9 +84,10 @@ def send(request: Request, retries: int) -> Steps[httpx.Response]:
         try:
             reply: httpx.Response = yield request
         except httpx.RequestError as cause:
+            is_slow = isinstance(cause, httpx.ReadTimeout)
             error = errors.TransportError(
                 f"no reply to {request.method} {cause.request.url} after {attempt + 1} "
-                f"attempt(s): {cause!r}. Check the URL and that the server is running."
+                f"attempt(s): {cause!r}. {_SLOW if is_slow else _ABSENT}"
             )
             error.__cause__ = cause
             again, asked = not isinstance(cause, httpx.LocalProtocolError), 0.0
