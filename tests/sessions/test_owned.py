@@ -19,7 +19,7 @@ pytestmark = pytest.mark.anyio
 
 
 def owned(database, design=NORMAL):
-    new = NewSession(CALL, parse_design(design), experiment="checkout")
+    new = NewSession(CALL, parse_design(design), experiment={"key": "checkout"})
     with database.writing() as sql:
         return new.write(sql).id
 

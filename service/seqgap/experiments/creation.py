@@ -35,7 +35,8 @@ def create(database: Database, call: Call, document: object) -> ExperimentRow:
             "would not work in a URL; between slashes use more than dots, and do not end with "
             "/design or /history",
         )
-    session, progress = NewSession(call, design.session_design(), design.key), Progress(design)
+    session = NewSession(call, design.session_design(), design.document())
+    progress = Progress(design)
     row = ExperimentRow(
         session_id=session.row.id,
         project=session.row.project,

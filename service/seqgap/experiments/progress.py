@@ -106,7 +106,7 @@ class Progress:
         state, progress = msgspec.msgpack.decode(stored), cls(design)
         if state["format"] != _FORMAT:
             raise Unavailable(
-                "unknown_format",
+                "newer_release",
                 "a later release of seqgap wrote this experiment; upgrade this one",
             )
         progress.step, progress.seen = state["step"], state["seen"]

@@ -29,7 +29,7 @@ def encode(document: dict[str, Any]) -> bytes:
 
 def _unreadable(row: ExperimentRow) -> Unavailable:
     return Unavailable(
-        "unknown_format",
+        "newer_release",
         f"the experiment {row.key!r} was stored by a newer release of seqgap; upgrade this server",
     )
 

@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from typing import Any
 
 from seqgap import clock
 from seqgap.design import Design
@@ -19,15 +20,26 @@ _EXPERIMENT_FORMAT = 2
 
 
 class NewSession:
-    """A session that is checked and ready to be written. `experiment` is the key of its owner."""
+    """A session that is checked and ready to be written.
 
-    def __init__(self, call: Call, design: Design, experiment: str | None = None) -> None:
+    `experiment` is the design of its owner, as a document, for the audit record to show.
+    """
+
+    def __init__(
+        self, call: Call, design: Design, experiment: dict[str, Any] | None = None
+    ) -> None:
         data, needed = designs.stored(design)
         name, project = uuid.uuid4().hex, call.caller.project
-        fields = {"kind": "design", "format": needed, "session": name, "project": project or None}
+        fields: dict[str, Any] = {
+            "kind": "design",
+            "format": needed,
+            "session": name,
+            "project": project or None,
+        }
+        owner = None if experiment is None else experiment["key"]
         if experiment is not None:
             needed = max(needed, _EXPERIMENT_FORMAT)
-            fields |= {"format": needed, "experiment": experiment}
+            fields |= {"format": needed, "experiment": owner, "experiment_design": experiment}
             # The idempotency key is the experiment's.
             call = call._replace(key=None)
         self.state = SessionState(design, formats.codec(needed))
@@ -42,7 +54,7 @@ class NewSession:
             version=1,
             seq=1,
             head=digest(self._first.header),
-            experiment=experiment,
+            experiment=owner,
             is_trial=design.procedure.type == "group_sequential",
             **stored_report(self.state),
         )
