@@ -7,13 +7,19 @@ import json
 from pathlib import Path
 
 import pytest
-from sqlalchemy import delete
+from sqlalchemy import delete, update
+from standardwebhooks import Webhook
 
 from seqgap.access.keys import Caller
 from seqgap.sessions.log.verify import verify
+from seqgap.storage.jobs import jobs
 from seqgap.storage.location import open_database
 from seqgap.storage.tables import snapshots
-from tests.support.api import audit, observe, ok
+from seqgap.storage.webhooks import deliveries, webhooks
+from seqgap.webhooks import outbox
+from tests.support.api import audit, observe, ok, problem
+from tests.support.receiver import Receiver
+from tests.support.servers import until
 from tests.support.service import started
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "releases"
@@ -45,8 +51,9 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
-def test_the_first_release_is_kept():
-    assert {"0.1.0/sqlite", "0.1.0/postgres"} <= {f"{f.parent.name}/{f.name}" for f in STORED}
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_each_release_is_kept(release):
+    assert {FIXTURES / release / store for store in ("sqlite", "postgres")} <= set(STORED)
 
 
 @every_store
@@ -59,25 +66,56 @@ def test_its_audit_files_verify(folder):
             assert result[field] == kept["replies"][path][field]
 
 
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
+
+
+def prepare(location, receiver, from_the_log):
+    """Point any webhook at this test's receiver, and make its messages due whatever the date."""
+    with open_database(location) as database, database.writing() as sql:
+        sql.run(update(webhooks).values(url=receiver.url))
+        sql.run(update(deliveries).values(due_at=0))
+        sql.run(update(jobs).where(jobs.c.kind == outbox.JOB).values(due_at=0))
+        if from_the_log:
+            assert sql.run(delete(snapshots).returning(snapshots.c.session_id))
+
+
+def check_messages(receiver, kept):
+    """Those that were waiting arrive, signed with the secret that the user was given."""
+
+    def arrived():
+        return {each.headers["webhook-id"]: each for each in receiver.received}
+
+    until(lambda: arrived().keys() >= kept["waiting_messages"].keys(), "the waiting messages")
+    for name, expected in kept["waiting_messages"].items():
+        message = arrived()[name]
+        assert Webhook(kept["webhook"]["secret"]).verify(message.body, message.headers) == expected
+
+
 @every_store
 @pytest.mark.parametrize("from_the_log", [False, True])
 def test_its_database_opens_whole_and_goes_on(
-    folder, from_the_log, request, start_server, tmp_path
+    folder, from_the_log, request, receiver, start_server, tmp_path
 ):
     kept = json.loads((folder / "kept.json").read_text())
-    location = restore(folder, request, tmp_path)
-    if from_the_log:
-        with open_database(location) as database, database.writing() as sql:
-            assert sql.run(delete(snapshots).returning(snapshots.c.session_id))
-    server, paths = start_server(database=location), kept["paths"]
+    prepare(location := restore(folder, request, tmp_path), receiver, from_the_log)
+    options = "--webhook-allow", "127.0.0.1", "--keep-events-days", "36500"
+    server, paths = start_server(*options, database=location), kept["paths"]
     assert server.http.get(paths["stopped"]).status_code == 401
-    with server.client(kept["blinded_key"]) as http:
-        assert ok(http.get(paths["stopped"]))["rejected"] is None
 
-    with server.client(kept["key"]) as http:
+    with server.client(kept["key"]) as http, server.client(kept["blinded_key"]) as blinded:
+        assert ok(blinded.get(paths["stopped"]))["rejected"] is None
         for post in kept["posts"]:
-            again = http.post(post["path"], json=post["body"], headers=post["headers"]).json()
+            by = blinded if post.get("blinded") else http
+            again = by.post(post["path"], json=post["body"], headers=post["headers"]).json()
             assert_holds({"receipt": None} | again, post["first"])
+        for path, reply in kept.get("blinded_replies", {}).items():
+            assert_holds(ok(blinded.get(path)), reply)
+        for path, tombstone in kept.get("deleted", {}).items():
+            assert problem(http.get(path), 404)["code"].endswith("_deleted")
+            assert_holds(ok(http.delete(path)), tombstone)
         for path, reply in kept["replies"].items():
             assert_holds(ok(http.get(path)), reply)
         listed = [ok(http.get("/v1/sessions", params={"archived": each})) for each in (True, False)]
@@ -95,6 +133,10 @@ def test_its_database_opens_whole_and_goes_on(
         assert (status["rejected"], status["receipt"]["duplicates"]) == (["a"], 1)
         assert observe(http, paths["queued"], ("b", -9))["rejected"] == ["a"]
         assert observe(http, paths["draft"], ("a", 9))["rejected"] == ["a"]
+        for post in kept.get("later", ()):
+            assert_holds(ok(http.post(post["path"], json=post["body"])), post["reply"])
+    if "webhook" in kept:
+        check_messages(receiver, kept)
 
 
 @pytest.mark.parametrize("store", ["sqlite", "postgres"])

@@ -106,6 +106,15 @@ def test_a_forged_direction_or_final_look_fails_the_replay(http, forged):
     assert "line 3: the recorded 'verdicts'" in refusal(rechained(entries))
 
 
+@pytest.mark.parametrize("figure", ["z", "boundary", "level"])
+def test_a_trials_record_has_each_analysis_and_a_forged_one_fails(http, figure):
+    entries = [json.loads(line) for line in record(http, "trial")]
+    results = api.hypotheses(http, f"/v1/sessions/{entries[0]['session']}")
+    assert [each[figure] for each in entries[5]["analyses"]] == [each[figure] for each in results]
+    entries[3]["analyses"][0][figure] *= 1.001
+    assert "line 4: the recorded 'analyses'" in refusal(rechained(entries))
+
+
 def test_a_final_analysis_cannot_be_left_out_of_a_trials_record(http):
     entries = [json.loads(line) for line in record(http, "trial")]
     assert verify(rechained(entries)).trailer["reason"] == "final_analysis"

@@ -318,11 +318,11 @@ def _lists(**columns: Sequence[str | None] | None) -> dict[str, Any]:
 
 
 _DATA_KINDS = ObservationsEntry, SummariesEntry, StepEntry, SubjectsEntry
-_KINDS = {each.kind: each for each in (Read, Archive, Close, Registration, *_DATA_KINDS)}
+KINDS = {each.kind: each for each in (Read, Archive, Close, Registration, *_DATA_KINDS)}
 
 
 def kind_of(codec: Codec, header: Header) -> type[Entry]:
     """The class of an entry after the first. One that is not known is never skipped."""
     if header["kind"] not in codec.kinds:
         raise FromNewerRelease(f"an entry of the kind {header['kind']!r}")
-    return _KINDS[header["kind"]]
+    return KINDS[header["kind"]]

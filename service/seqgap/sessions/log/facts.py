@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from seqgap.engine.arrays import number
 from seqgap.engine.engine import Engine, Step
+from seqgap.engine.rules.group_sequential import GroupSequentialRule
 from seqgap.engine.verdicts import ACCEPTED, REJECTED, Outcome
 
 Facts = dict[str, Any]
 
 # Those that `seqgap verify` requires to be exactly what the data give.
 EXACT = ("used", "observations", "verdicts", "reason", "unchanged", "restated")
+# Those whose numbers may differ by so much: between machines, and between ways of integrating.
+CLOSE = {"thresholds": {"rel_tol": 1e-9}, "analyses": {"rel_tol": 1e-4, "abs_tol": 1e-9}}
 _VERDICTS = {REJECTED: "rejected", ACCEPTED: "accepted"}
 _VERDICT_CODES = {name: code for code, name in _VERDICTS.items()}
 _DIRECTIONS = {1: "above", -1: "below", 0: None}
@@ -31,6 +35,8 @@ def facts_of(step: Step, engine: Engine) -> Facts:
     if "verdicts" in facts or "reason" in facts:
         thresholds = engine.rule.thresholds()
         facts["thresholds"] = {name: thresholds[name] for name in "abcd"}
+    if isinstance(engine.rule, GroupSequentialRule):
+        facts["analyses"] = _analyses(engine, engine.rule)
     if step.unchanged:
         facts["unchanged"] = step.unchanged
     if step.restated is not None and len(step.restated):
@@ -51,6 +57,16 @@ def _verdicts(outcome: Outcome, engine: Engine) -> list[dict[str, Any]]:
         for each, final_look in zip(verdicts, outcome.final_look.tolist(), strict=True):
             each["final_look"] = final_look
     return verdicts
+
+
+def _analyses(engine: Engine, rule: GroupSequentialRule) -> list[dict[str, Any]]:
+    """Where each hypothesis of a trial stands, once it has had an analysis."""
+    columns = engine.family.ids, rule.shown, rule.latest_boundaries().tolist(), rule.levels.tolist()
+    return [
+        {"id": name, "z": number(shown.z[-1]), "boundary": number(boundary), "level": level}
+        for name, shown, boundary, level in zip(*columns, strict=True)
+        if shown.z
+    ]
 
 
 def outcome_of(facts: Facts, places: Mapping[str, int]) -> Outcome:

@@ -1,5 +1,6 @@
 """Checking an audit file offline: its hash chain, and every decision against the rule."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from seqgap.errors import InvalidInput, SeqgapError
 from seqgap.schema import unique_fields
 from seqgap.sessions.log import entries, export, formats, packing
-from seqgap.sessions.log.facts import EXACT, Facts
+from seqgap.sessions.log.facts import CLOSE, EXACT, Facts
 from seqgap.sessions.state import SessionState
 
 _EDITED = "the entry's data do not match their hash; they were edited"
@@ -141,7 +142,17 @@ def _compare(recorded: dict[str, Any], replayed: Facts) -> None:
     for name in EXACT:
         if recorded.get(name) != replayed.get(name):
             raise _Broken(f"the recorded {name!r} is not what the design and the data give")
-    for name, value in replayed.get("thresholds", {}).items():
-        # Logarithms may differ in the last digit between machines.
-        if not math.isclose(recorded["thresholds"][name] or 0.0, value or 0.0, rel_tol=1e-9):
-            raise _Broken(f"the recorded threshold {name!r} is not what the design gives")
+    for name, tolerance in CLOSE.items():
+        if not _close(recorded.get(name), replayed.get(name), tolerance):
+            raise _Broken(f"the recorded {name!r} are not what the design and the data give")
+
+
+def _close(recorded: Any, replayed: Any, tolerance: dict[str, float]) -> bool:
+    if isinstance(recorded, dict) and isinstance(replayed, dict):
+        return all(_close(recorded.get(name), each, tolerance) for name, each in replayed.items())
+    if isinstance(recorded, list) and isinstance(replayed, list):
+        pairs = itertools.zip_longest(recorded, replayed)
+        return all(_close(*pair, tolerance) for pair in pairs)
+    if isinstance(recorded, int | float) and isinstance(replayed, float):
+        return math.isclose(recorded, replayed, **tolerance)
+    return bool(recorded == replayed)
