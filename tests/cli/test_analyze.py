@@ -75,6 +75,7 @@ def test_sorted_rows_get_a_warning_and_no_guarantee():
     ("procedure", "labels"),
     [
         ("{}", ["b = 4.38", "−a = −3.00", "[red]$a$: rejected"]),
+        ("{type: stepwise}", ["evidence of no effect", "[red]$a$: rejected"]),
         ("{type: gap, signals: 1}", ["c = 3.00", "ranks 1 and 2"]),
     ],
 )

@@ -147,6 +147,68 @@ def test_a_table_of_summaries_may_grow(server, http):
     assert result["hypotheses"][0]["llr"] == 9 * (2 - 0.5)
 
 
+def two_arms(http, model, **fields):
+    return create(http, model=model, hypotheses=[{"id": "b", "control": "a"}], **fields)
+
+
+def test_daily_totals_may_grow_and_their_last_day_may_fill(server, http):
+    path = two_arms(http, {"type": "proportions", "alternative": 1.01})
+    flags = (
+        "--arm",
+        "arm",
+        "--metric",
+        "x",
+        "--count-column",
+        "n",
+        "--totals",
+        "per-period",
+        "--json",
+    )
+    first = [["day", "arm", "n", "x"], [1, "a", 90, 9], [1, "b", 80, 9]]
+    assert (
+        send(server, path, [*first, [2, "a", 5, 1], [2, "b", 5, 0]], *flags)["observations"] == 180
+    )
+    result = send(server, path, [*first, [2, "a", 70, 7], [2, "b", 60, 5], [3, "a", 9, 0]], *flags)
+    assert result["hypotheses"][0]["arms"] == {
+        "treatment": {"count": 140, "mean": pytest.approx(0.1)},
+        "control": {"count": 169, "mean": pytest.approx(16 / 169)},
+    }
+
+
+@pytest.mark.parametrize("looks", [{}, {"max_looks": 5}])
+def test_strata_and_covariates_are_sent(server, http, tmp_path, looks):
+    model = {"type": "means", "alternative": 1.001, "stratified": True, "covariate": True}
+    path = two_arms(http, model, **looks)
+    rows = [["stream", "value", "covariate", "stratum"]]
+    rows += [["ab"[n % 2], 1 + x, x + n % 5 / 100, n % 3] for n, x in enumerate(VALUES)]
+    (design := tmp_path / "design.json").write_text(json.dumps(ok(http.get(f"{path}/design"))))
+    local = analyze("-", "--design", design, "--json", input=as_csv(rows))["hypotheses"][0]
+    send(server, path, rows[:40])
+    remote = send(server, path, rows, "--json")["hypotheses"][0]
+    assert remote["observations"] == 120 and remote["llr"] == pytest.approx(local["llr"]) != 0
+
+
+def test_a_trials_data_cuts_replace_each_other(server, http):
+    path = two_arms(http, {"type": "survival", "alternative": 0.9})
+    rows = [["stream", "time", "event"], *(["ab"[n % 2], n, n % 3 > 0] for n in range(30))]
+    assert send(server, path, rows[:16], "--json")["observations"] == 10
+    assert send(server, path, rows, "--json")["observations"] == 20
+    assert "fewer events" in send(server, path, rows[:10], code=1)
+
+
+def test_repeated_users_are_sent_only_combined_or_on_request(server, http):
+    path = create(http, **LLR)
+    rows = [["user_id", "stream", "value"], *([n % 10, *row[1:]] for n, row in enumerate(ROWS[1:]))]
+    assert "--allow-repeats" in send(server, path, rows, code=1) and observations(http, path) == 0
+    flags = "--id-column", "user_id", "--per-unit", "sum", "--json"
+    assert send(server, path, rows[:6], *flags)["warnings"] == []
+    result = send(server, path, rows, *flags)
+    assert result["observations"] == 10 and result["warnings"][0]["code"] == "units_not_updated"
+    assert (
+        send(server, create(http, **LLR), rows, "--allow-repeats", "--json")["observations"] == 120
+    )
+
+
 def test_keys_blinding_and_wrong_addresses(start_server):
     server = start_server()
     with server.client(server.create_key()) as admin:

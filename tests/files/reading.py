@@ -133,6 +133,22 @@ def refused(content, plan="ab", **options):
 def analyze(*arguments, code=0, **more):
     """What the command prints, parsed if it is JSON."""
     result = CliRunner().invoke(main, ["analyze", *map(str, arguments)], **more)
-    assert result.exit_code == code, result.output
+    assert code in (None, result.exit_code), result.output
     assert isinstance(result.exception, SystemExit | None)
     return json.loads(result.stdout) if "--json" in arguments else result.output
+
+
+def sizes(result):
+    """Each stream's size and mean in the whole table."""
+    return {each["stream"]: (each["count"], each["mean"]) for each in result["table"]["arms"]}
+
+
+def warned(result):
+    return {each["code"]: each["message"] for each in result["warnings"]}
+
+
+def compared(content, metric="x", *flags, size=("--lift", "10%"), code=0):
+    """Arms in the column "arm" against the control "a": the result, or the refusal."""
+    text = content if isinstance(content, str | bytes) else as_csv(content)
+    arguments = "-", "--arm", "arm", "--control", "a", "--metric", metric, *size, *flags
+    return analyze(*arguments, *["--json"] * (code == 0), input=text, code=code)

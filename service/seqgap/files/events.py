@@ -273,5 +273,8 @@ class Events:
                 report.missing[arm] -= units.given_an_arm
         for metric in self._metrics:
             metric.review(report)
+        capped = [each for each in self._metrics if each.cap is not None]
+        if capped and all(each.checks and each.checks.is_binary for each in capped):
+            raise refusal(f"--cap has no effect, as {shown(capped[0].name)} is only 0 or 1.")
         if self._times is not None:
             report.say(f"The rows are taken in the order of {shown(self._times.column)}.")

@@ -7,7 +7,6 @@ from seqgap.files.questions import Choice
 from seqgap.files.sample import Sample
 
 _OFFERED = 3
-_EACH_A_UNIT = Choice("Each row is one unit", {"layout": "arms"})
 
 
 def likely_counts(sample: Sample, keys: list[int], metrics: list[int]) -> tuple[bool, list[int]]:
@@ -36,20 +35,24 @@ def likely_counts(sample: Sample, keys: list[int], metrics: list[int]) -> tuple[
 def question_rows(sample: Sample, layout: Layout, report: Report) -> None:
     """Refuse rows that are plainly totals, and warn of those that may be."""
     grouped, counts = likely_counts(sample, layout.keys, layout.values)
+    if layout.kind == "long":  # where one value for each stream and day is usual
+        counts = [place for place in counts if suggests(sample.names[place], "people")]
+        grouped = grouped and bool(counts)
     names = [sample.names[place] for place in counts[:_OFFERED]]
     choices = [
         Choice(f"{shown(name)} counts a row's units", {"count_column": name}) for name in names
     ]
+    choices.append(Choice("Each row is one unit", {"layout": layout.kind}))
     if grouped and counts:
         raise refusal(
             "the rows look like totals for each arm, not like single users. Comparing their "
             "averages would ignore how many users are behind each.",
-            choices=[*choices, _EACH_A_UNIT],
+            choices=choices,
         )
     if counts or (grouped and not all(map(sample.is_binary, layout.values))):
         report.warn(
             "rows_may_be_totals",
             "Each row counts as one unit, but the rows look like totals. Totals can only be "
             "compared with the number of users behind each, in a column named by --count-column.",
-            [*choices, _EACH_A_UNIT],
+            choices,
         )

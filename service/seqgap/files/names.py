@@ -45,6 +45,7 @@ _WORDS = {
     "mean": r".*\b(mean|avg|average|per|arpu|aov)\b.*",
     "additive": r".*\b(revenue|rev|amount|spend|sales|gmv|profit|clicks|orders|purchases|"
     r"quantity|usd|eur|gbp)\b.*",
+    "visit": r".*\b(a?visit|event|timepoint)\b.*",
     "before": r".*\b(pre|prior|before|baseline|previous)\b.*",
     "follow_up": r"((survival|os|pfs|fu) )?(time|days|months)( to .*)?|futime|follow ?up.*|tte",
     "status": r"(.* )?(status|event|censor(ed)?|cnsr)|death|died|dead|fustat",

@@ -105,7 +105,8 @@ class _Guesses:
             return self._survival(arm)
         time = self._place(options.time) if options.time else sample.time_column({arm, *self._read})
         unit = self._place(options.id_column) if options.id_column else sample.unit({arm, time})
-        grouped, counts = likely_counts(sample, [] if arm is None else [arm], [])
+        outcomes = [at for at in sample.places if at != arm and sample.is_binary(at)]
+        grouped, counts = likely_counts(sample, [] if arm is None else [arm], outcomes)
         if options.count_column or (grouped and counts and not options.layout):
             self._guess(count_column=next(iter(counts), None), time=time)
             self._choose_metrics({arm, time, self._place(self._options.count_column)}, totals=True)
@@ -132,7 +133,7 @@ class _Guesses:
             has_control = any(suggests(value, "control") for value in values)
             ranks[place] = (
                 len(self._arms.intersection(map(fold, values))),
-                suggests(name, "arm") + (has_control and is_text),
+                suggests(name, "arm") + (has_control and is_text and not suggests(name, "visit")),
                 is_text,
                 fold(name) == "trtp",
                 -len(values),
@@ -186,6 +187,7 @@ class _Guesses:
             at for at in numeric if any(suggests(names[at], k) for k in ("outcome", "amount"))
         ]
         likely = [at for at in likely if not suggests(names[at], "before")]
+        numeric = [at for at in numeric if len(sample.counts(at)) > 1] or numeric
         chosen = (likely or numeric)[:_MOST_CHOSEN] or [
             at for at in words if suggests(names[at], "event") or suggests(names[at], "outcome")
         ]
@@ -193,7 +195,7 @@ class _Guesses:
 
     def _combine_rows(self, unit: int) -> None:
         """A rule for each metric that varies within a unit, where its kind suggests one."""
-        sample, rules = self._sample, []
+        sample, rules, zeros = self._sample, [], []
         for place in {self._place(name) for name in self._options.metric} | self._read:
             if place is None or place not in sample.places:
                 continue
@@ -206,4 +208,9 @@ class _Guesses:
                 rules.append(f"{name}=any")
             elif suggests(name, "additive"):
                 rules.append(f"{name}=sum")
-        self._guess(per_unit=tuple(sorted(rules)))
+            else:
+                continue
+            # In a log, a blank is an event of another kind.
+            values = sample.numbers(place)
+            zeros += [f"{name}=zero"] * (values is not None and bool(np.isnan(values).any()))
+        self._guess(per_unit=tuple(sorted(rules)), blank=tuple(sorted(zeros)))

@@ -90,7 +90,7 @@ class Reading:
         rows = self._rows
         self._name_streams(list(rows.options.metric))
         layout, sample = self._layout(), Sample(rows)
-        if self.kind == "arms" and not (rows.options.layout or rows.options.id_column):
+        if self.kind != "wide" and not (rows.options.layout or rows.options.id_column):
             question_rows(sample, layout, rows.report)
         events = Events(rows, layout, sample, self.streams, self._given, self._scratch)
         return events, layout, [] if self._given else events.measures()

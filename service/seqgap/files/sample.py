@@ -117,6 +117,8 @@ class Sample:
 
     def is_grouped(self, keys: Collection[int], time: int | None, by: Collection[int] = ()) -> bool:
         """Whether there is one row for each arm, date and value of `by`, as GROUP BY gives."""
+        if not keys:
+            return False
         arms = list(zip(*map(self.texts, keys), strict=True))
         dates = [""] * len(arms) if time is None else self.texts(time)
         rows = zip(arms, dates, *map(self.texts, by), strict=True)

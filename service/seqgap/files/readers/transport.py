@@ -1,6 +1,7 @@
 """SAS transport files (.xpt), versions 5 and 8."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,20 +33,25 @@ class Transport:
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         data = self._read(usecols=[self.header[index] for index in columns])[0]
-        cells = {index: typed_cells(data[self.header[index]]) for index in columns}
+        cells = {index: typed_cells(self._decoded(data[self.header[index]])) for index in columns}
         yield Block(np.arange(1, len(cells[columns[0]].text) + 1), cells, 1)
+
+    def _decoded(self, values: list[Any]) -> list[Any]:
+        texts = {text for text in values if isinstance(text, str) and not text.isascii()}
+        for encoding in self._encodings:
+            with suppress(UnicodeError):
+                decoded = {text: text.encode("latin-1").decode(encoding) for text in texts}
+                return [decoded.get(value, value) for value in values]
+        raise refusal(f"its text is not in {' or '.join(self._encodings)}. Give --encoding.")
 
     def _read(self, **options: Any) -> Any:
         import pyreadstat  # slow to import, and seldom needed
 
-        for encoding in self._encodings:
-            try:
-                return pyreadstat.read_xport(
-                    self._path, encoding=encoding, output_format="dict", **options
-                )
-            except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
-                failure: Exception = error
-            except ArithmeticError as error:  # a date beyond the calendar
-                failure = error
-        detail = f"cannot read the SAS transport file: {failure}. If it is whole, give --encoding."
-        raise refusal(detail) from failure
+        faults = pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, ArithmeticError
+        try:
+            # Latin-1 keeps every byte. As UTF-8, a last byte that does not fit would be dropped.
+            return pyreadstat.read_xport(
+                self._path, encoding="ISO-8859-1", output_format="dict", **options
+            )
+        except faults as error:
+            raise refusal(f"cannot read the SAS transport file: {error}.") from error
