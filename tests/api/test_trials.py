@@ -104,6 +104,13 @@ def test_a_bad_cut_is_refused_with_its_cause_and_changes_nothing(each_server):
     assert [each for each in kinds if each != "read"] == ["design", "subjects", "end"]
 
 
+def test_a_session_without_survival_takes_no_subjects(http):
+    path = create(http)
+    assert post(http, path, {"subjects": []})["receipt"]["received"] == 0
+    refused = problem(http.post(f"{path}/subjects", json={"subjects": arm("a", 1, 1)}), 422)
+    assert "no survival model" in refused["detail"] and ok(http.get(path))["version"] == 1
+
+
 def test_a_twenty_sixth_analysis_is_refused(http):
     path = create(http, trial({"id": "a", "model": ESTIMATE, "planned": 1000}))
     for count in range(1, 26):

@@ -132,7 +132,7 @@ def _look_once(
     state, count = session.state, len(rows.streams)
     if rows.final:
         _check_final(session, call, count)
-    data = entry.pack(state)
+    data = entry.pack(state) if count else b""
     fingerprint = _fingerprint(call, f"final_{request}" if rows.final else request, data)
     if first := session.repeat_of(call, fingerprint):
         return first
