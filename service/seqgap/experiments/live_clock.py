@@ -60,7 +60,13 @@ class LiveClock:
     def _work(self, lease: Lease) -> None:
         """One commit at a time, so that a long catch-up takes turns with other experiments."""
         row = self._database.read(experiments.of_session, lease.name)
-        due = None if row is None else self._tend(row)
+        try:
+            due = None if row is None else self._tend(row)
+        except Unavailable:
+            # A shutdown interrupts the roll-up, and the job is left for another replica.
+            if self._stepper.closed:
+                return
+            raise
         with self._database.writing() as sql:
             lease.finish(sql, None if due is None else max(due, clock.microseconds()) / SECOND)
 

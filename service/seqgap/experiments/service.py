@@ -46,8 +46,8 @@ class ExperimentService:
         self._clock.start()
 
     def close(self) -> None:
-        self._clock.close()
         self._stepper.close()
+        self._clock.close()
 
     async def create(self, call: Call, document: object) -> Result:
         row = await asyncio.to_thread(creation.create, self._database, call, document)

@@ -1,13 +1,15 @@
 """Moving an experiment's horizon: steps are rolled up with no lock held, and then committed."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.design.experiment_time import length
-from seqgap.errors import NotFound
+from seqgap.errors import NotFound, Unavailable
 from seqgap.experiments import stored
 from seqgap.experiments.progress import Progress
 from seqgap.experiments.rollup.stored import roll_up_stored
@@ -34,9 +36,19 @@ class Stepper:
     def __init__(self, sessions: SessionService) -> None:
         self._sessions = sessions
         self._threads = ThreadPoolExecutor(_ROLL_UPS_AT_ONCE, "seqgap-rollup")
+        self._reading: set[Sql] = set()
+        self._changed, self.closed = threading.Condition(), False
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        """Abandon the running roll-ups, which may be long and have changed nothing."""
+        with self._changed:
+            self.closed = True
+            # An interruption between two queries is lost, so it is repeated.
+            while self._reading:
+                for sql in self._reading:
+                    with suppress(Exception):
+                        events.interrupt(sql)
+                self._changed.wait(0.1)
 
     async def change(
         self, row: ExperimentRow, call: Call, work: Callable[[ExperimentTransaction], T]
@@ -60,7 +72,7 @@ class Stepper:
         def roll_up() -> RolledUp:
             if totals is not None:
                 return RolledUp(totals.part(row.step, to))
-            return self._sessions.database.read(_roll_up, row, design, to)
+            return self._sessions.database.read(self._roll_up, row, design, to)
 
         rolled = await asyncio.get_running_loop().run_in_executor(self._threads, roll_up)
         return await self.change(row, call, lambda experiment: experiment.take(rolled))
@@ -72,6 +84,26 @@ class Stepper:
         while row.status == "running" and row.step < last:
             row = await self.towards(row, call, last, totals)
         return row
+
+    def _roll_up(self, sql: Sql, row: ExperimentRow, design: ExperimentDesign, to: int) -> RolledUp:
+        with self._changed:
+            if self.closed:
+                raise _shutting_down()
+            self._reading.add(sql)
+        try:
+            return _roll_up(sql, row, design, to)
+        except Exception:
+            if self.closed:
+                raise _shutting_down() from None
+            raise
+        finally:
+            with self._changed:
+                self._reading.remove(sql)
+                self._changed.notify()
+
+
+def _shutting_down() -> Unavailable:
+    return Unavailable("shutting_down", "the server is stopping; repeat the request")
 
 
 def _steps_in_commit(design: ExperimentDesign, step: int) -> int:

@@ -236,6 +236,15 @@ def snapshot(sql: Sql) -> Iterator[tuple[str, Callable[[str], list[tuple[Any, ..
         sql.cursor.connection.rollback()
 
 
+def interrupt(sql: Sql) -> None:
+    """From another thread: make the connection's running query, if any, fail."""
+    connection = sql.cursor.connection
+    if isinstance(connection, sqlite3.Connection):
+        connection.interrupt()
+    else:
+        connection.cancel()
+
+
 def mark_late(sql: Sql, project: str, seqs: Sequence[int]) -> None:
     sql.run_many(_MARK_LATE, [{"of": project, "which": seq, "mark": 1} for seq in seqs])
 
