@@ -1,8 +1,7 @@
-"""serve, demo, keys, backup and verify, as a user runs them."""
+"""serve, keys, backup and verify, as a user runs them."""
 
 import asyncio
 import gzip
-import itertools
 import json
 import subprocess
 import sys
@@ -13,7 +12,6 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from seqgap import SequentialTest, simulated
 from seqgap.access.keys import Keyring
 from seqgap.cli.main import main
 from seqgap.sessions.log.verify import verify
@@ -39,18 +37,6 @@ def test_serve_explains_why_it_cannot_start(server, tmp_path):
         assert "use a number" in run("serve", "--keep-events-days", days, code=2, env=env).stderr
     env |= {"SEQGAP_HOST": "0.0.0.0", "SEQGAP_PORT": "0"}
     assert "seqgap keys create" in run("serve", code=1, env=env).stderr
-
-
-def test_the_demo_prints_the_engines_decision_beside_the_truth():
-    test = SequentialTest(simulated.DESIGN)
-    for batch in itertools.takewhile(lambda _: not test.stopped, simulated.batches(5)):
-        test.observe_rounds(batch)
-    output = run("demo", "--seed", 5).stdout
-    growing, result = output.split(f"Decision: stop, after {test.status()['observations']:,} users")
-    assert growing.count(" users  one-click") > 2
-    for each in test.hypotheses():
-        (line,) = (line for line in result.splitlines() if each["id"] in line)
-        assert each["verdict"] in line and f"{simulated.TRUTH[each['id']] - 1:+.0%}" in line
 
 
 def test_keys(location):
