@@ -123,6 +123,14 @@ def test_the_interval_is_the_estimate_within_the_boundary_and_stays_at_a_rejecti
     post(engine, analysis(450, t=0))
     after = first(engine)
     assert (after["z"], after["interval"], after["estimate"]) == (4, before["interval"], 0)
+    assert [each["estimate"] for each in after["analyses"]] == pytest.approx([0.4])
+
+
+def test_an_endpoint_that_no_alpha_can_reach_is_pointed_out():
+    chain = {"passes_to": {"b": 1}}, {"id": "b", "weight": 0, "passes_to": {"c": 1}}
+    assert codes(start(trial(*chain, {"id": "c", "weight": 0}))) == []
+    loose = trial(*chain, {"id": "c"}, {"id": "d", "weight": 0, "passes_to": {"t": 1}})
+    assert codes(start(loose)) == ["endpoint_unreachable"]
 
 
 def test_conditional_power_has_its_closed_form():
@@ -132,6 +140,7 @@ def test_conditional_power_has_its_closed_form():
     for name, drift in {"trend": 1.2, "alternative": 0.25 * math.sqrt(260) / 2}.items():
         expected = ndtr(1.2 + drift - last * math.sqrt(2))
         assert now["conditional_power"][name] == pytest.approx(expected, abs=1e-4)
+    assert first(run(trial(), analysis(260, t=1.2), {}))["conditional_power"] is None
 
 
 def test_z_of_two_rates_is_the_signed_root_of_the_likelihood_ratio():

@@ -115,4 +115,11 @@ def test_a_bad_cut_is_named_and_changes_nothing(subjects, code, cause):
 
 def test_a_restated_cut_may_lose_events_and_leaves_a_warning():
     engine = run(trial(False), {"subjects": CUT}, {"subjects": CUT[1:], "restate": True})
-    assert (engine.observations, codes(engine)) == (2, ["summary_restated"])
+    assert (engine.observations, codes(engine)) == (2, ["summary_restated", "subjects_lost"])
+
+
+def test_a_cut_that_drops_censored_subjects_warns_until_they_are_back():
+    engine = run(trial(False), {"subjects": CUT}, {"subjects": CUT[:3]})
+    assert codes(engine) == ["subjects_lost"]
+    post(engine, {"subjects": CUT})
+    assert codes(engine) == []

@@ -52,6 +52,7 @@ class Analysis(Result):
 
     observations: int
     information_fraction: float
+    estimate: float | None
     z: float
     boundary: float | None
     p_value: float

@@ -63,6 +63,7 @@ class Scores(BaseModel):
 class Analysis(BaseModel):
     observations: int
     information_fraction: float
+    estimate: float | None
     z: float
     boundary: float | None = Field(description="Null where almost no α is spent.")
     p_value: float = Field(description="Nominal: it ignores other analyses and hypotheses.")

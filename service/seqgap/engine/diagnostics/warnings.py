@@ -43,7 +43,7 @@ class Notice(NamedTuple):
 
 def notices(engine: Engine) -> list[Notice]:
     checks = (_count_prior, _reversal, _held, _planned_split, _split_change, _summaries, _waiting)
-    rarer = (_fdr, _ended_short, _misreadings)
+    rarer = (_fdr, _trial, _lost_subjects, _misreadings)
     return [notice for check in (*checks, *rarer) for notice in check(engine)]
 
 
@@ -186,9 +186,16 @@ def _fdr(engine: Engine) -> Iterator[Notice]:
         )
 
 
-def _ended_short(engine: Engine) -> Iterator[Notice]:
+def _trial(engine: Engine) -> Iterator[Notice]:
     if not isinstance(rule := engine.rule, GroupSequentialRule):
         return
+    if not rule.reachable.all():
+        yield Notice(
+            "endpoint_unreachable",
+            f"{_named(engine.family.ids, ~rule.reachable)} can never be rejected: the weight is 0, "
+            "and no alpha can be passed there. Start again with a weight, or with a passes_to.",
+            False,
+        )
     short = np.array(
         [each.ended and max(each.fractions, default=0) < _SHORT_OF_PLAN for each in rule.analyses]
     )
@@ -198,6 +205,19 @@ def _ended_short(engine: Engine) -> Iterator[Notice]:
             f"The final analysis of {_named(engine.family.ids, short)} came at under "
             f"{_SHORT_OF_PLAN:.0%} of the planned size. The error guarantee holds only if that "
             "choice did not depend on the results.",
+            False,
+        )
+
+
+def _lost_subjects(engine: Engine) -> Iterator[Notice]:
+    if Needs.SUBJECTS not in engine.family.any_needs:
+        return
+    cuts = engine.evidence.cuts
+    if (fewer := cuts.subjects < cuts.most_subjects).any():
+        yield Notice(
+            "subjects_lost",
+            f"The latest cut of {_named(engine.family.streams, fewer)} has fewer subjects than an "
+            "earlier one. A cut must hold every subject so far, the censored ones too.",
             False,
         )
 

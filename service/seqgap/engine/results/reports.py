@@ -71,6 +71,8 @@ def hypotheses(engine: Engine, chosen: Ints | None = None) -> list[dict[str, Any
         extras = arm_details(evidence, block), engine.rule.details(evidence, verdicts, block)
         for j, estimate, lower, upper, of_arms, of_rule in zip(*columns, *extras, strict=True):
             verdict = int(verdicts.verdict[j])
+            if engine.reason is not None and "conditional_power" in of_rule:
+                of_rule["conditional_power"] = None
             items.append(
                 {
                     "id": family.ids[j],

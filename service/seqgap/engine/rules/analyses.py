@@ -13,7 +13,7 @@ MOST_ANALYSES = 25
 
 
 class Analyses(NamedTuple):
-    """Each analysis's observations, information and z. With `ended`, the last was the final one."""
+    """Each analysis's figures. With `ended`, the last was the final one."""
 
     planned: int
     sides: int
@@ -21,6 +21,7 @@ class Analyses(NamedTuple):
     observations: tuple[float, ...] = ()
     information: tuple[float, ...] = ()
     z: tuple[float, ...] = ()
+    estimates: tuple[float, ...] = ()
     ended: bool = False
 
     def would_add(self, observations: float, information: float) -> bool:
@@ -28,11 +29,14 @@ class Analyses(NamedTuple):
         last = (self.observations[-1], self.information[-1]) if self.z else (0.0, 0.0)
         return not self.ended and observations > last[0] and information > last[1]
 
-    def adding(self, observations: float, information: float, z: float) -> "Analyses":
+    def adding(
+        self, observations: float, information: float, z: float, estimate: float
+    ) -> "Analyses":
         return self._replace(
             observations=(*self.observations, observations),
             information=(*self.information, information),
             z=(*self.z, z),
+            estimates=(*self.estimates, estimate),
             ended=observations >= self.planned,
         )
 
@@ -62,7 +66,7 @@ class Analyses(NamedTuple):
         """
         now = self.information[-1]
         later = now / self.fractions[-1]
-        boundary = self.adding(self.planned, later, 0.0).boundaries(level)[-1:]
+        boundary = self.adding(self.planned, later, 0.0, 0.0).boundaries(level)[-1:]
         if not np.isfinite(boundary).all():
             return 0.0
         z = self._size(self.z[-1])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from seqgap.engine.arrays import Floats
+from seqgap.engine.arrays import Bools, Floats
 from seqgap.errors import invalid, pointer
 
 if TYPE_CHECKING:
@@ -45,6 +45,13 @@ class Graph(NamedTuple):
                     raise invalid(at, f"there is no hypothesis {name!r}; use a registered id")
                 shares[place, places[name]] = share
         return cls(alpha * (weights / weights.sum()), shares)
+
+    def reachable(self) -> Bools:
+        """The hypotheses that have a level, or can be passed one."""
+        reached: Bools = self.levels > 0
+        while (further := reached | (self.shares[reached] > 0).any(axis=0)).sum() > reached.sum():
+            reached = further
+        return reached
 
     def without(self, rejected: int) -> "Graph":
         """The graph once a hypothesis is rejected and has passed its level on."""

@@ -44,7 +44,7 @@ class GroupSequentialRule(Rule):
     ) -> None:
         self.family, size = family, family.size
         self.graph = Graph.of(hypotheses, procedure.alpha)
-        self.initial_levels = self.graph.levels
+        self.initial_levels, self.reachable = self.graph.levels, self.graph.reachable()
         two_sided = ~np.isnan(family.second)
         self._sign = np.where(two_sided, 1.0, np.sign(family.alternative - family.null))
         self.analyses = [
@@ -107,13 +107,16 @@ class GroupSequentialRule(Rule):
                     'allows. To make the last one final, send its data again with "final": true',
                 )
 
+    @np.errstate(all="ignore")
     def analyse(self, arrival: Arrival, evidence: Evidence) -> None:
         for j, observations, information in self._growing(arrival, evidence.totals):
             if evidence.held[j]:
                 continue
             sample = evidence.sample(np.array([j]))
             z = float(self.scores(sample)[0, 0])
-            self.analyses[j] = self.analyses[j].adding(observations, information, z)
+            model, _, arms = next(self.family.arms(*sample))
+            estimate = float(model.estimate(arms)[0])
+            self.analyses[j] = self.analyses[j].adding(observations, information, z, estimate)
             if not self.rejected[j]:
                 self._tables[:, : len(sample.treatment), [j]] = sample.treatment, sample.control
                 if sample.risk_sets is not None and sample.risk_sets[0] is not None:
@@ -192,17 +195,19 @@ class GroupSequentialRule(Rule):
 
     def _details(self, j: int) -> dict[str, Any]:
         shown, level = self.shown[j], float(self.levels[j])
-        columns = shown.observations, shown.fractions, shown.z, shown.boundaries(level).tolist()
+        boundaries = shown.boundaries(level).tolist()
+        columns = shown.observations, shown.fractions, shown.estimates, shown.z, boundaries
         analyses = [
             {
                 "observations": int(n),
                 "information_fraction": fraction,
+                "estimate": number(estimate),
                 "z": z,
                 "boundary": number(boundary),
                 "p_value": shown.p_value(z),
                 "final": shown.ended and n == shown.observations[-1],
             }
-            for n, fraction, z, boundary in zip(*columns, strict=True)
+            for n, fraction, estimate, z, boundary in zip(*columns, strict=True)
         ]
         latest = analyses[-1] if analyses else {}
         sources = np.flatnonzero(self.gained[j] > 0).tolist()
@@ -230,7 +235,10 @@ class GroupSequentialRule(Rule):
         }
 
     def state(self) -> State:
-        rows = [np.array([each.observations, each.information, each.z]) for each in self.analyses]
+        rows = [
+            np.array([each.observations, each.information, each.z, each.estimates])
+            for each in self.analyses
+        ]
         counts = [each.counts for each in self._risk_sets]
         sizes = [
             (len(every.z), every.ended, len(shown.z), shown.ended, risk.shape[1], rejected)
@@ -257,9 +265,13 @@ class GroupSequentialRule(Rule):
         counts = np.split(state["trial_risk_sets"], sizes[:-1, 4].cumsum(), axis=1)
         for j, (size, ended, shown, shown_ended, _, _) in enumerate(sizes.tolist()):
             for kept, end, final in (self.analyses, size, ended), (self.shown, shown, shown_ended):
-                n, information, z = map(tuple, rows[j][:, :end].tolist())
+                n, information, z, estimates = map(tuple, rows[j][:, :end].tolist())
                 kept[j] = kept[j]._replace(
-                    observations=n, information=information, z=z, ended=bool(final)
+                    observations=n,
+                    information=information,
+                    z=z,
+                    estimates=estimates,
+                    ended=bool(final),
                 )
             self._risk_sets[j] = RiskSets(counts[j])
 

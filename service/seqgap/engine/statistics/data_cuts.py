@@ -16,6 +16,7 @@ class DataCuts:
         self._names = StratumNames()
         self._tables: dict[int, FollowUp] = {}
         self.subjects: Floats = np.zeros(stream_count)
+        self.most_subjects: Floats = np.zeros(stream_count)
 
     def __getitem__(self, stream: int) -> FollowUp:
         return self._tables.get(stream, _NOBODY)
@@ -43,6 +44,7 @@ class DataCuts:
             if not all(map(np.array_equal, table, self[stream])):
                 self._tables[stream], self.subjects[stream] = table, len(rows)
                 changed.append(stream)
+        np.maximum(self.most_subjects, self.subjects, out=self.most_subjects)
         return changed
 
     def risk_sets(self, treatment: int, control: int) -> RiskSets:
@@ -52,10 +54,12 @@ class DataCuts:
         tables = [_NOBODY, *(self._tables[stream] for stream in sorted(self._tables))]
         columns = map(np.concatenate, zip(*tables, strict=True))
         state = {f"cut_{name}": each for name, each in zip(FollowUp._fields, columns, strict=True)}
-        return state | {"cut_subjects": self.subjects, "cut_names": self._names.packed()}
+        sizes = np.array([self.subjects, self.most_subjects])
+        return state | {"cut_subjects": sizes, "cut_names": self._names.packed()}
 
     def restore(self, state: State) -> None:
-        self._names, self.subjects[:] = StratumNames(state["cut_names"]), state["cut_subjects"]
+        self._names = StratumNames(state["cut_names"])
+        self.subjects[:], self.most_subjects[:] = state["cut_subjects"]
         ends = self.subjects.cumsum().astype(np.intp)
         for stream in np.flatnonzero(self.subjects).tolist():
             rows = slice(ends[stream] - int(self.subjects[stream]), ends[stream])
