@@ -73,6 +73,8 @@ def versus_baseline(run, name, design, bodies, connections, at_least=None, sessi
 def one_event(run):
     design = work.design("normal")
     versus_baseline(run, "1 event, 32 connections", design, work.bodies(design, 1), 32, 2.2)
+    design = work.design("normal", procedure={"type": "stepwise"})
+    versus_baseline(run, "the same, stepwise", design, work.bodies(design, 1), 32)
 
 
 def batches(run):

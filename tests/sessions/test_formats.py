@@ -14,6 +14,7 @@ from seqgap.errors import InvalidInput
 from seqgap.sessions import blinding
 from seqgap.sessions.log import designs, entries
 from seqgap.sessions.log.formats import Table, codec
+from seqgap.sessions.log.packing import canonical_header
 from seqgap.sessions.log.verify import verify
 from seqgap.storage import log, sessions, tables
 from seqgap.storage.location import open_database
@@ -76,6 +77,14 @@ def test_the_bytes_are_as_documented():
     assert codec(2).pack("summaries", totals) == (
         b'["count","mean"]\n' + struct.pack("<2I4d", 1, 0, 5, 6, 3, 4)
     )
+
+
+@pytest.mark.parametrize("more", [{}, {"thresholds": {"a": 1e-7}}], ids=["plain", "floats"])
+def test_a_header_is_canonical_whatever_it_holds(more):
+    for code in (*range(300), 0x2028, 0x1F600):
+        key = {"name": chr(code), "id": "k", "scopes": ("read", "write")}
+        header = {"seq": 2**53, "previous": None, "key": key, "by_stream": False} | more
+        assert canonical_header(header) == canonical(header)
 
 
 async def test_a_seventh_summary_figure_changes_no_stored_summary(database, monkeypatch):

@@ -4,7 +4,7 @@ import logging
 import re
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -32,12 +32,20 @@ def _prefix_location(headers: list[tuple[bytes, bytes]], prefix: bytes) -> None:
             headers[index] = name, prefix + value
 
 
+def _random_ids() -> Iterator[str]:
+    """Drawn many at a time, as each system call hands the interpreter to another thread."""
+    while True:
+        drawn = secrets.token_hex(8 * 256)
+        yield from (drawn[at : at + 16] for at in range(0, len(drawn), 16))
+
+
 class Middleware:
     """The ASGI layer around the routes. It answers any error that escapes them."""
 
     def __init__(self, app: ASGIApp, routes: Sequence[Route], context: Context, log: Log) -> None:
         self._app, self._context, self._log = app, context, log
         self._direct = [(each, each.get_route_handler()) for each in routes if each.direct]
+        self._request_ids = _random_ids()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -52,7 +60,7 @@ class Middleware:
         given = headers.get(b"x-request-id")
         # Random, as a counter would show one project the traffic of the others.
         usable = given and _REQUEST_ID.fullmatch(given)
-        request_id = usable[0].decode() if usable else secrets.token_hex(8)
+        request_id = usable[0].decode() if usable else next(self._request_ids)
         scope["seqgap.request_id"] = request_id
 
         async def stamped(message: Message) -> None:

@@ -1,6 +1,7 @@
 """One sequential test: its state, and how each request moves it."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -115,6 +116,14 @@ class Engine:
         read = None if batch.by_stream else events.streams[: step.used]
         self.traffic.after_request(step.outcome, events.streams[step.used :], read)
         return step
+
+    def expect(self, batches: Sequence[Batch]) -> None:
+        """Batches that will probably be observed next. This saves work, and changes no result."""
+        if self.queue is None and not self.family.any_adjusted:
+            streams = np.concatenate([each.streams for each in batches])
+            values = np.concatenate([each.values for each in batches])
+            if len(streams):
+                self._monitor.expect(intake.events_of(self.evidence, Batch(streams, values)))
 
     def summarize(self, summaries: Summaries, recorded: Outcome | None = None) -> Step:
         """Cumulative summaries, with one look after them all."""

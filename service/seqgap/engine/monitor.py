@@ -77,6 +77,10 @@ class Monitor:
                 break
         return start
 
+    def expect(self, events: Events) -> None:
+        if self._scanner is not None:
+            self._scanner.expect(events)
+
     def after_totals(
         self, observations: int, restated: bool, look: Look, recorded: Outcome | None
     ) -> None:

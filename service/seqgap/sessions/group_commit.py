@@ -16,6 +16,7 @@ from typing import TypeVar
 from seqgap.errors import Overloaded, Unavailable
 from seqgap.sessions import turns
 from seqgap.sessions.cache import Cache
+from seqgap.sessions.look_ahead import SmallRequest
 from seqgap.sessions.transaction import Call, Listener, SessionTransaction
 from seqgap.sessions.turns import Job, Line, Turn
 from seqgap.storage.database import LOCK_SECONDS, Database
@@ -69,13 +70,14 @@ class GroupCommit:
         work: Callable[[SessionTransaction], T],
         size: int = 0,
         alone: bool = False,
+        small: SmallRequest | None = None,
     ) -> "asyncio.Future[tuple[T, Row]]":
         """What `work` gives and the session's row, once both are durable.
 
         `work` runs again if another replica writes first, so it must change only the session.
         """
         loop = asyncio.get_running_loop()
-        job = Job(call, work, size, alone, loop.create_future())
+        job = Job(call, work, size, alone, small, loop.create_future())
         with self._lock:
             if self._closed:
                 raise Unavailable("shutting_down", "the server is stopping; repeat the request")

@@ -16,6 +16,7 @@ from seqgap.sessions.cached_session import CachedSession
 from seqgap.sessions.creation import NewSession
 from seqgap.sessions.group_commit import LONGEST_WAIT_SECONDS, GroupCommit, overloaded
 from seqgap.sessions.log import export
+from seqgap.sessions.look_ahead import SMALL_BYTES, SmallRequest
 from seqgap.sessions.transaction import Call, SessionTransaction, absent, not_found
 from seqgap.sessions.watch import Watch
 from seqgap.storage import deleted, sessions
@@ -94,7 +95,10 @@ class SessionService:
         self, session: str, call: Call, read: changes.ReadObservations, size: int
     ) -> Status:
         """Record observations. `size` is about the bytes that `read` will go through."""
-        return await self._record(session, call, lambda s: changes.observe(s, call, read), size)
+        small = SmallRequest(read) if size <= SMALL_BYTES else None
+        return await self._record(
+            session, call, lambda s: changes.observe(s, call, small or read), size, small
+        )
 
     async def summarize(
         self, session: str, call: Call, read: changes.ReadSummaries, size: int
@@ -155,10 +159,15 @@ class SessionService:
         return blinding.status(row, call.caller)
 
     async def _record(
-        self, session: str, call: Call, work: Callable[[SessionTransaction], Receipt], size: int
+        self,
+        session: str,
+        call: Call,
+        work: Callable[[SessionTransaction], Receipt],
+        size: int,
+        small: SmallRequest | None = None,
     ) -> Status:
         receipt, row = await self.group_commit.run(
-            _checked(session), call, _shown(call, _direct(work)), size
+            _checked(session), call, _shown(call, _direct(work)), size, small=small
         )
         self.values_received += receipt.received
         # The requests that shared a turn are answered one after another, with the same status.

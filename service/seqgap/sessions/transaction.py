@@ -13,7 +13,7 @@ from seqgap.sessions.cache import Cache
 from seqgap.sessions.cached_session import CachedSession
 from seqgap.sessions.event_ids import EventIds
 from seqgap.sessions.idempotency import Answers, lineage
-from seqgap.sessions.log.packing import canonical, digest
+from seqgap.sessions.log.packing import canonical_header, digest
 from seqgap.sessions.state import SessionState
 from seqgap.storage import deleted, idempotency, log
 from seqgap.storage.database import Database
@@ -63,7 +63,7 @@ def entry(
     header["request_id"] = call.request_id
     if data:
         header["data_sha256"] = digest(data)
-    return Entry(session, seq, canonical(header), data, lineage(caller))
+    return Entry(session, seq, canonical_header(header), data, lineage(caller))
 
 
 def stored_report(state: SessionState) -> dict[str, Any]:

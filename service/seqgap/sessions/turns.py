@@ -6,6 +6,7 @@ saves wasted work: one that runs out, or whose holder dies, can lose nothing.
 """
 
 import asyncio
+import itertools
 import threading
 import time
 from collections import deque
@@ -16,6 +17,7 @@ from seqgap.errors import Conflict, Forbidden, InvalidInput, NotFound, Unavailab
 from seqgap.sessions import idempotency
 from seqgap.sessions.cache import Cache
 from seqgap.sessions.cached_session import Overtaken
+from seqgap.sessions.look_ahead import MOST_REQUESTS, SmallRequest, look_ahead
 from seqgap.sessions.transaction import Call, Listener, SessionTransaction, absent, not_found
 from seqgap.storage import log, sessions
 from seqgap.storage.database import Database
@@ -30,14 +32,35 @@ Work = Callable[[SessionTransaction], Any]
 
 
 class Job:
-    """One request. If it is `alone`, it shares neither its turn nor its commit."""
+    """One request. If it is `alone`, it shares neither its turn nor its commit.
 
-    __slots__ = ("alone", "call", "error", "future", "losses", "queued", "result", "size", "work")
+    `small` gives its observations, if it has a few.
+    """
+
+    __slots__ = (
+        "alone",
+        "call",
+        "error",
+        "future",
+        "losses",
+        "queued",
+        "result",
+        "size",
+        "small",
+        "work",
+    )
 
     def __init__(
-        self, call: Call, work: Work, size: int, alone: bool, future: "asyncio.Future[Any]"
+        self,
+        call: Call,
+        work: Work,
+        size: int,
+        alone: bool,
+        small: SmallRequest | None,
+        future: "asyncio.Future[Any]",
     ) -> None:
         self.call, self.work, self.size, self.alone, self.future = call, work, size, alone, future
+        self.small = small
         self.queued, self.losses = time.monotonic(), 0
         self.result: Any = None
         self.error: Exception | None = None
@@ -160,6 +183,9 @@ class Turn:
             session.answers.look_up(
                 key for c in calls if c.key for key in idempotency.stored_keys(c.caller, c.key)
             )
+        if job.small is not None and not job.small.expected and self.line.jobs:
+            waiting = itertools.islice(self.line.jobs.copy(), MOST_REQUESTS)
+            look_ahead(session.state, [each.small for each in (job, *waiting) if each.small])
         changes = session.changes
         try:
             job.result = job.work(session)

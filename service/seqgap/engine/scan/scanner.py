@@ -42,6 +42,8 @@ class Scanner:
         self._readers = family.readers.among(region.bounded)
         self._watched: Bools = self._readers.degree > 0
         self._linear = family.exact and not family.any_two_sided
+        # The bytes of the streams and the values that `expect` found safe, less those added since.
+        self._expected = b"", b""
 
     def affordable(self, streams: Ints, ends: Ints) -> int:
         """How many of these events one window may hold."""
@@ -55,6 +57,29 @@ class Scanner:
 
         `ends` holds, for each event, the number of events in when its look comes.
         """
+        running, exits = (None, None) if self._was_expected(events) else self._scan(events, ends)
+        if exits is None:
+            self._evidence.add(events, running)
+        return exits
+
+    def expect(self, events: Events) -> None:
+        """Scan events that may come next. If all are safe, they are not scanned when they do."""
+        ends = np.arange(1, len(events.streams) + 1)
+        fits = self.affordable(events.streams, ends) == len(ends)
+        if fits and self._scan(events, ends)[1] is None:
+            self._expected = events.streams.tobytes(), events.values.tobytes()
+
+    def _was_expected(self, events: Events) -> bool:
+        (streams, values), self._expected = self._expected, (b"", b"")
+        if not streams:
+            return False
+        next_streams, next_values = events.streams.tobytes(), events.values.tobytes()
+        if found := streams.startswith(next_streams) and values.startswith(next_values):
+            self._expected = streams[len(next_streams) :], values[len(next_values) :]
+        return found
+
+    def _scan(self, events: Events, ends: Ints) -> tuple[RunningTotals | None, Exits | None]:
+        """Any exits, and the running totals of all the events if it took those to find them."""
         evidence, streams = self._evidence, events.streams
         watched = self._watched[streams].nonzero()[0]
         many = max(_MANY_EVENTS, len(streams) // 2, 4 * self._family.size)
@@ -67,9 +92,7 @@ class Scanner:
         elif len(watched):
             part, ends = events.part(watched), ends[watched]
             exits = self._exits(part, evidence.running(part), watched.searchsorted(ends), ends)
-        if exits is None:
-            evidence.add(events, running)
-        return exits
+        return running, exits
 
     def _may_leave(self, events: Events) -> Bools:
         """The watched streams whose readers these events might take out of the region.

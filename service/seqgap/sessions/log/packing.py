@@ -4,9 +4,16 @@ import hashlib
 import json
 from typing import Any, NamedTuple
 
+import msgspec
+
 from seqgap.engine.data.batches import Batch
 
 _ENCODER = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False)
+_QUICK_ENCODER = msgspec.json.Encoder(order="sorted")
+_WITHOUT_FLOATS = {
+    *("seq", "previous", "time", "key", "kind", "request_id", "data_sha256"),
+    *("count", "by_stream", "used", "observations", "duplicates"),
+}
 # A long list is encoded in slices, as one call would hold the interpreter's lock throughout.
 _SLICE = 2_000
 
@@ -21,6 +28,16 @@ class Observations(NamedTuple):
 def canonical(document: Any) -> bytes:
     """JSON in ASCII, with sorted keys and no spaces."""
     return _ENCODER.encode(document).encode()
+
+
+def canonical_header(header: dict[str, Any]) -> bytes:
+    """`canonical`, several times quicker for the usual header of a request's events."""
+    # msgspec differs only in how it writes floats, and characters outside printable ASCII.
+    if header.keys() <= _WITHOUT_FLOATS:
+        text = _QUICK_ENCODER.encode(header)
+        if text.isascii() and b"\x7f" not in text:
+            return text
+    return canonical(header)
 
 
 def canonical_in_slices(document: Any) -> bytes:
