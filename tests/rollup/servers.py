@@ -15,7 +15,7 @@ import httpx
 from tests.support.servers import until
 
 
-def _free_port():
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
 
@@ -26,11 +26,11 @@ def trino(folder, zone):
 
     TRINO_HOME is an unpacked Trino server, the folder that holds lib/ and plugin/.
     """
-    home, port = Path(os.environ["TRINO_HOME"]), _free_port()
+    home, port = Path(os.environ["TRINO_HOME"]), free_port()
     (folder / "plugin").mkdir()
     (folder / "plugin" / "memory").symlink_to(home / "plugin" / "memory")
     with ExitStack() as stack:
-        for name, own_port in (("coordinator", port), ("worker", _free_port())):
+        for name, own_port in (("coordinator", port), ("worker", free_port())):
             node = folder / name
             (node / "etc" / "catalog").mkdir(parents=True)
             (node / "etc" / "catalog" / "memory.properties").write_text("connector.name=memory\n")
