@@ -6,12 +6,13 @@ PROJECTS := pyproject.toml clients/python/pyproject.toml
 # Between them, these use every dependency.
 SMOKE := tests/api/test_conventions.py tests/api/test_openapi.py tests/api/test_plans.py \
 	tests/api/test_sessions.py tests/cli tests/client/test_live.py tests/experiments tests/files \
-	tests/releases tests/storage tests/web/test_site.py tests/webhooks
+	tests/releases tests/rollup/test_replay.py tests/rollup/test_sync.py tests/storage tests/web/test_site.py tests/webhooks
+ENGINES ?= chdb,clickhouse,spark,trino
 
 # Each of the tests' many servers would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-lowest lint validate chaos bench
+.PHONY: run test test-slow test-lowest test-warehouses lint validate chaos bench
 
 run: .venv/.run
 	$(BIN)/seqgap serve $(ARGS)
@@ -24,6 +25,12 @@ test-slow: .venv/.dev
 
 test-lowest: .venv-lowest/.ready
 	.venv-lowest/bin/pytest $(PARALLEL) -m 'not slow' $(SMOKE) $(ARGS)
+
+test-warehouses: .venv-warehouses/.ready $(if $(findstring trino,$(ENGINES)),.trino/.ready)
+	SEQGAP_TEST_ENGINES=$(ENGINES) SPARK_LOCAL_IP=127.0.0.1 \
+		TRINO_HOME=$(CURDIR)/.trino/opt/trino-server \
+		.venv-warehouses/bin/pytest --timeout 900 $(ARGS) \
+		tests/rollup/test_cases.py tests/rollup/test_sync.py tests/rollup/test_warehouse_totals.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -58,6 +65,16 @@ $(BIN)/pip:
 		--extra postgres pyproject.toml > .venv-lowest/bounds.txt
 	$(BIN)/uv pip install --quiet --python .venv-lowest --constraint .venv-lowest/bounds.txt \
 		-e '.[postgres,dev]' -e clients/python
+	@touch $@
+
+.venv-warehouses/.ready: $(PROJECTS)
+	$(PYTHON) -m venv .venv-warehouses
+	.venv-warehouses/bin/pip install --quiet --disable-pip-version-check \
+		-e '.[chdb,clickhouse,spark,trino]' pytest pytest-timeout
+	@touch $@
+
+.trino/.ready:
+	micromamba create --quiet --yes --prefix $(CURDIR)/.trino --channel conda-forge trino-server=434
 	@touch $@
 
 # The benchmark's peers are never dependencies: one pins numpy < 2 and the other is AGPL.

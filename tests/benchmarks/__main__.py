@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from tests.benchmarks import engine, experiments, ingest, scale
+from tests.benchmarks import engine, experiments, ingest, rollup, scale
 from tests.benchmarks.compare import HEADING, Run
 
 ROWS = {
@@ -25,6 +25,7 @@ ROWS = {
         *(ingest.writer, scale.wide, scale.long, ingest.poll),
         *(ingest.stepwise, ingest.per_stream, ingest.boundary, ingest.many_sessions),
         *(experiments.raw_events, experiments.steps),
+        *(rollup.replay, rollup.sync),
         *(scale.stall, scale.crowded, scale.planning),
     )
 }

@@ -147,7 +147,7 @@ def test_with_a_variant_on_every_row_each_row_is_an_exposure(design, write):
     result = result_of("replay", design, write(text), *TO)
     found = result["results"][0]["arms"]
     assert found == {"treatment": {"count": 1, "mean": 0}, "control": {"count": 1, "mean": 14}}
-    assert codes(result) == {"several_variants": 1}
+    assert codes(result) == {"several_variants": 1, "events_end_early": 0}
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
@@ -193,6 +193,8 @@ def test_mistakes_on_the_command_line(design, write, tmp_path):
     assert "count twice" in error_of("replay", design, file, file)
     assert "'uuid'" in error_of("replay", design, file, "--id-column", "uuid")
     assert "2026-03-16" in error_of("replay", design, file, "--to", "Monday")
+    assert "before the experiment" in error_of("replay", design, file, "--to", "2025-03-15")
+    assert "no effect" in error_of("replay", design, file, "--sheet", "Events")
     wrong = DESIGN | {"metrics": [DESIGN["metrics"][0] | {"lift": 5}]}
     assert "for 5% write 0.05" in error_of("replay", design_file(tmp_path, wrong), file)
 
@@ -200,14 +202,13 @@ def test_mistakes_on_the_command_line(design, write, tmp_path):
 def test_a_yaml_design_keeps_names_that_look_like_numbers(write):
     design = """
 key: 2026
-variants: [0, 1.10]
-control: 0
-shares: {0: 1, 1.10: 1}
-starts_at: 2026-03-13
+variants: [control, 1.10]
+shares: {control: 1, 1.10: 1}
+starts_at: 2026-03-13T00:00Z
 ends_at: 2026-03-14 00:00:00+00:00
 metrics: [{id: sales, event: 404, kind: sum, property: 7, lift: 0.1}]
 """
-    names = {"shop": "2026", "control": "0", "new": "1.10", "order": "404", "paid": "7"}
+    names = {"shop": "2026", "new": "1.10", "order": "404", "paid": "7"}
     text = CSV
     for old, new in names.items():
         text = text.replace(old, new)

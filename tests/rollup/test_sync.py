@@ -36,8 +36,8 @@ def test_a_missing_column_or_table_or_a_wrong_type_is_named(warehouse, design):
         return error_of("sync", design, "--warehouse", warehouse.url, "--table", table, *flags)
 
     few = EVENTS[:20]
-    assert "nowhere" in error("nowhere")
     assert "no column 'user_id'" in error(warehouse.load(few), "--unit-column", "user_id")
+    assert "nowhere" in error("nowhere")
     assert "the property 'revenue'" in error(warehouse.load(few.drop_columns("revenue")))
     as_text = few.append_column("at", few["time"].cast(pa.string()))
     assert "must be a timestamp" in error(warehouse.load(as_text), "--time-column", "at")
@@ -104,7 +104,7 @@ def test_printed_sql_runs_as_it_stands(warehouse, design):
     assert {"order", "page"} <= {row[0] for row in names}
 
 
-def test_a_reader_needs_no_other_right_and_a_lost_connection_is_an_error(postgres, design):
+def test_the_connection_only_reads_and_its_loss_is_an_error(postgres):
     import psycopg
 
     with psycopg.connect(postgres, autocommit=True) as owner:
@@ -112,12 +112,10 @@ def test_a_reader_needs_no_other_right_and_a_lost_connection_is_an_error(postgre
         with connect(postgres) as warehouse, pytest.raises(Unavailable, match="read-only"):
             warehouse.run("SELECT nextval('counter')")
         with connect(postgres) as warehouse:
-            owner.execute("SELECT pg_terminate_backend(%s, 10000)", warehouse.run(OWN_PROCESS)[0])
+            (own,) = warehouse.run("SELECT pg_backend_pid()")
+            owner.execute("SELECT pg_terminate_backend(%s, 10000)", own)
             with pytest.raises(Unavailable, match=r"the query failed in PostgreSQL: .*connection"):
                 warehouse.run("SELECT 1")
-
-
-OWN_PROCESS = "SELECT pg_backend_pid()"
 
 
 @pytest.mark.parametrize(
@@ -158,7 +156,7 @@ def test_mistakes_on_the_command_line(design, tmp_path):
     flags = "--warehouse", "duckdb://"
     assert "--table NAME or --query" in error_of("sync", design, *flags)
     assert "either" in error_of("sync", design, *flags, "--table", "a", "--query", "FROM a")
-    assert "not a table's name" in error_of("sync", design, *flags, "--table", "a; SELECT 1")
+    assert "does not exist" in error_of("sync", design, *flags, "--table", "a; SELECT 1")
     assert "no file" in error_of("sync", design, "--warehouse", f"duckdb:///{tmp_path}/typo.db")
     unstarted = design_file(tmp_path, CASE["design"] | {"starts_at": None})
     assert "give starts_at" in error_of("sync", unstarted, *flags, "--table", "a")

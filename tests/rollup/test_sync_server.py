@@ -13,7 +13,7 @@ import pytest
 from seqgap.warehouse.engines import DuckDB
 from tests.rollup.commands import codes, design_file, error_of, result_of
 from tests.rollup.warehouses import arrow
-from tests.support.api import JSON, ok
+from tests.support.api import JSON
 from tests.support.experiment_cases import assert_agrees, cases
 from tests.support.experiments import create, entries
 from tests.support.servers import clean_environment
@@ -123,7 +123,7 @@ def test_a_failed_query_advances_nothing(server, tmp_path):
     first = result_of(*job.command("2026-03-04"))
     broken = "SELECT * REPLACE (CAST(CAST(event AS INTEGER) AS TEXT) AS event) FROM events"
     assert "the query failed in DuckDB" in error_of(*job.command(CASE["to"]), "--query", broken)
-    assert ok(server.http.get(f"/v1/sessions/{first['session']}"))["looks"] == first["step"] == 2
+    assert len(entries(server.http, first, "step")) == first["step"] == 2
 
 
 def test_another_design_under_the_same_key_is_refused(server, tmp_path):

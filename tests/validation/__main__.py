@@ -12,7 +12,7 @@ from functools import partial
 import click
 
 from seqgap.planning.workers import cores
-from tests.validation import trials
+from tests.validation import experiments, trials
 from tests.validation.measure import report
 from tests.validation.scenarios import MISUSES, SCENARIOS
 from tests.validation.stepwise_scenarios import STEPWISE_SCENARIOS
@@ -24,6 +24,7 @@ SECTIONS = {
         for title, scenarios in (SCENARIOS | STEPWISE_SCENARIOS).items()
     },
     trials.TITLE: trials.report,
+    experiments.TITLE: experiments.report,
     "Outside the guarantee": partial(report, "Outside the guarantee", MISUSES, promised=False),
 }
 

@@ -79,10 +79,10 @@ def command(
     if print_sql and (server or as_json):
         raise click.UsageError("--print-sql runs nothing; leave out --server and --json.")
     document = read_document(design)
-    with about(design):
-        parsed = parse_experiment(document, clock.microseconds())
     if document.get("starts_at") is None:
         raise click.ClickException(f"{design}: give starts_at, so that every run means the same.")
+    with about(design):
+        parsed = parse_experiment(document, clock.microseconds())
     names = ColumnNames(**column_names(flags), partition=flags["partition_column"])
     if print_sql and not warehouse:
         from seqgap.experiments.rollup.dialects import DIALECTS

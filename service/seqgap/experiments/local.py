@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from seqgap.design.experiment import ExperimentDesign
+from seqgap.design.experiment_time import stamp
 from seqgap.engine.data import summaries
 from seqgap.engine.engine import Engine
+from seqgap.errors import InvalidInput
 from seqgap.experiments.notices import Notice
 from seqgap.experiments.progress import Progress
 from seqgap.experiments.result import result, shown
@@ -25,6 +27,12 @@ class LocalExperiment:
     def result(self, warnings: Sequence[Notice] = ()) -> dict[str, Any]:
         whole = result(self.progress.design, self.progress, self.engine, None)
         return with_warnings(shown(whole), warnings)
+
+
+def check_reaches(design: ExperimentDesign, to: int | None) -> None:
+    if to is not None and to < design.schedule.start:
+        start = stamp(design.schedule.start)
+        raise InvalidInput("invalid_time", f"--to is before the experiment starts, at {start}.")
 
 
 def with_warnings(found: dict[str, Any], warnings: Sequence[Notice]) -> dict[str, Any]:

@@ -13,7 +13,11 @@ import yaml
 from seqgap.errors import InvalidInput
 from seqgap.files.cells.encoding import decode
 
-_TEXT_FIELDS = frozenset({"id", "name", "stream", "control"})
+_TEXT_FIELDS = frozenset(
+    {"id", "name", "stream", "control", "key", "variants", "event", "property", "description"}
+)
+# Their keys are the user's own names, so a key such as `control` says nothing of its value.
+_BY_NAME = frozenset({"shares", "where", "passes_to"})
 _INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _REAL = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOML_LINE = re.compile(r"^\s*(\[\[?[\w.]+\]\]?\s*$|[\w.]+\s*=)", re.MULTILINE)
@@ -103,14 +107,14 @@ def _from_yaml(node: yaml.Node, field: str, done: dict[int, Any]) -> Any:
         return _scalar(node, field)
     if id(node) not in done:  # an alias is converted once, however often it is used
         done[id(node)] = (
-            _mapping(node, done)
+            _mapping(node, field, done)
             if isinstance(node, yaml.MappingNode)
             else [_from_yaml(item, field, done) for item in node.value]
         )
     return done[id(node)]
 
 
-def _mapping(node: yaml.MappingNode, done: dict[int, Any]) -> dict[str, Any]:
+def _mapping(node: yaml.MappingNode, field: str, done: dict[int, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in node.value:
         line = f"line {key.start_mark.line + 1}"
@@ -118,7 +122,7 @@ def _mapping(node: yaml.MappingNode, done: dict[int, Any]) -> dict[str, Any]:
             raise ValueError(f"{line}: a field's name must be plain text.")
         if key.value in fields:
             raise ValueError(f"{line}: the field {key.value!r} is given twice; keep one.")
-        fields[key.value] = _from_yaml(value, key.value, done)
+        fields[key.value] = _from_yaml(value, "" if field in _BY_NAME else key.value, done)
     merged = fields.pop("<<", [])
     for defaults in merged if isinstance(merged, list) else [merged]:
         if not isinstance(defaults, dict):

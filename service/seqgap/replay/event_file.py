@@ -73,10 +73,10 @@ class EventFile:
         options: TableOptions,
         report: Report,
     ) -> None:
-        self._grid, self._design, self._options, self.report = grid, design, options, report
+        self.grid, self._design, self._options, self.report = grid, design, options, report
         self._schema, self._properties = schema(design), properties_of(design)
-        self.columns = Columns(self._grid.header, names, design)
-        roles, header = self.columns.roles, self._grid.header
+        self.columns = Columns(self.grid.header, names, design)
+        roles, header = self.columns.roles, self.grid.header
         if not {"event", "variant"} & roles.keys():
             raise InvalidInput(
                 "missing_column",
@@ -93,7 +93,7 @@ class EventFile:
         self.needed: set[str] = set()
         self.present = set(self.columns.properties)
 
-        usual = self._grid.point_is_usual
+        usual = self.grid.point_is_usual
         self._times = Instants(header[roles["time"]], options, usual)
         wanted = {"event": design.event_names, "experiment": [design.key]}
         wanted["variant"] = design.variants
@@ -105,7 +105,7 @@ class EventFile:
         self._values = {name: self._value_reader(name) for name in self._properties}
 
     def write(self, target: Path, progress: Progress) -> Self:
-        rows = Rows(self._grid, self._options, self.report, progress)
+        rows = Rows(self.grid, self._options, self.report, progress)
         numbers = [each.numbers for each in self._values.values() if isinstance(each, Amounts)]
         self._write(rows, target)
         if self._times.settle() | settle_marks(numbers):
@@ -183,9 +183,9 @@ class EventFile:
 
     def _value_reader(self, name: str) -> Amounts | Names:
         types, place = self._properties[name], self.columns.properties.get(name)
-        column = name if place is None else self._grid.header[place]
+        column = name if place is None else self.grid.header[place]
         if types == {float}:
-            return Amounts(column, self._options, self._grid.point_is_usual or place is None)
+            return Amounts(column, self._options, self.grid.point_is_usual or place is None)
         amounts = [amount for metric in self._design.metrics for amount in metric.amounts]
         wanted = [text for each in amounts if isinstance(text := each.where.get(name), str)]
         return Names(column, self._options, wanted, truths=types == {bool})

@@ -15,7 +15,9 @@ from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.dialects import select, sql
 from seqgap.experiments.rollup.table import Column, Table
 from seqgap.files.options import Progress, TableOptions
+from seqgap.files.readers.grid import Grid
 from seqgap.files.readers.source import Source
+from seqgap.files.unused import check_format
 from seqgap.replay.event_file import EventFile, convert, schema
 from seqgap.warehouse.columns import ROLES, ColumnNames, check_renamed, properties_of
 from seqgap.warehouse.connection import Warehouse
@@ -90,6 +92,7 @@ def _converted(
             raise InvalidInput("unreadable_file", f"{label}: {error.strerror or error}.") from error
         files.append((label, file))
         targets.append(glob.escape(str(folder / "events.parquet")))
+    _check_used(options, [file.grid for _, file in files])
     check_renamed(names, [file.columns for _, file in files])
     for role in ("variant", "event"):
         if not any(role in file.columns.roles for _, file in files):
@@ -111,6 +114,18 @@ def _converted(
     properties = dict(zip(properties_of(design), columns.values(), strict=True))
     table = Table(parquet_files(targets), properties=properties, **roles)
     return Loaded(table, warnings + _absent_properties(files))
+
+
+def _check_used(options: TableOptions, grids: Sequence[Grid]) -> None:
+    """Refuse an option that belongs to the format of none of the files."""
+    for name in ("sheet", "delimiter", "encoding"):
+        alone = TableOptions(**{name: getattr(options, name)})
+        for grid in grids[1:]:
+            with suppress(InvalidInput):
+                check_format(grid, alone)
+                break
+        else:
+            check_format(grids[0], alone)
 
 
 def _absent_properties(files: Sequence[tuple[str, EventFile]]) -> list[Notice]:

@@ -9,7 +9,7 @@ from typing import Any
 from seqgap.design.experiment import ExperimentDesign, parse_experiment
 from seqgap.design.experiment_time import DAY, length, stamp
 from seqgap.errors import InvalidInput
-from seqgap.experiments.local import LocalExperiment
+from seqgap.experiments.local import LocalExperiment, check_reaches
 from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.dialects import select, sql
 from seqgap.experiments.rollup.source import Steps
@@ -48,6 +48,7 @@ def replay(
         if document.get("starts_at") is None:
             first, width = _first_exposure(database, table, design), length(design.stratify_every)
             design = parse_experiment(document, first - first % width)
+        check_reaches(design, to)
         last = _last_event(database, table)
         steps = Steps(design, 0, design.schedule.step_at(last if to is None else to))
         totals = roll_up_table(TableEvents(steps, database.dialect, table), database.run)
@@ -93,7 +94,8 @@ def _first_exposure(database: Warehouse, table: Table, design: ExperimentDesign)
 
 def _time(database: Warehouse, table: Table, template: str, **values: Any) -> int | None:
     found = select(template, time=table.time.value, rows=table.rows, **values).subquery("times")
-    micros = sql("found" if table.time.kind == "micros" else "EPOCH_US(found)", "duckdb")
+    is_micros = table.time.kind == "micros"
+    micros = sql("found" if is_micros else "EPOCH_US(CAST(found AS TIMESTAMPTZ))", "duckdb")
     ((time,),) = database.run(
         database.dialect.render(select("SELECT $x FROM $y", x=micros, y=found))
     )
@@ -104,6 +106,9 @@ def _reach(experiment: LocalExperiment, last: int, to: int | None) -> list[Notic
     """Whether the files and the horizon end far apart."""
     progress = experiment.progress
     schedule, said = progress.design.schedule, f"The last event is at {stamp(max(last, 0))}"
+    if last < schedule.start:
+        message = f"{said}, before the design's starts_at. Check the design and the files' times."
+        return [Notice("events_end_early", message, 0)]
     if progress.horizon > last + max(DAY, schedule.every):
         message = (
             f"{said}, long before the horizon, so later windows counted as empty. If the files "

@@ -24,6 +24,7 @@ _KINDS: dict[Kind, str] = {
     "text": r"(text|varchar|string)(\(\d+\))?",
     "integer": r"u?(tiny|small|big|huge)?int(eger|\d+)?|(decimal|numeric)\(\d+(, ?0)?\)",
     "number": r"(double|real|float\d*|decimal\d*|numeric)\b[^[]*",
+    "nanos": r"timestamptz_ns",
     "time": r"(timestamp|datetime)[^[]*",
     "date": r"date(32)?",
 }

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from seqgap import clock
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.design.experiment_time import DAY, stamp
-from seqgap.experiments.local import LocalExperiment
+from seqgap.experiments.local import LocalExperiment, check_reaches
 from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.source import Steps
 from seqgap.experiments.rollup.table import roll_up_table
@@ -21,6 +21,7 @@ class Sync(NamedTuple):
 
     def alone(self, to: int | None) -> dict[str, Any]:
         """The result at the time `to`, from the first step on."""
+        check_reaches(self.design, to)
         totals, warnings = self.totals(0, to)
         experiment = LocalExperiment(self.design)
         experiment.take(totals)

@@ -24,7 +24,7 @@ from seqgap.warehouse.connection import Field, Warehouse
 # A fraction's text differs between engines, and a double cannot hold a long id.
 _NAME: tuple[tuple[Kind, ...], str] = ("text", "integer", "other"), "text or an integer"
 _TYPES: dict[str, tuple[tuple[Kind, ...], str]] = {
-    "time": (("time",), "a timestamp"),
+    "time": (("time", "nanos"), "a timestamp"),
     "partition": (("date", "text"), "a date, or text such as 2026-03-02"),
     "properties": (("nested", "text"), "JSON, a map or a struct"),
     "property": (("text", "integer", "number", "date", "other"), "text, a number or a boolean"),

@@ -12,8 +12,9 @@ from seqgap.experiments.rollup.dialects import Dialect, Expression, select, sql
 from seqgap.experiments.rollup.source import Property, Run, Source, Steps
 from seqgap.experiments.totals import Totals
 
-# `micros` is a time that is in Unix microseconds already, and `nested` a map, a struct or JSON.
-Kind = Literal["text", "integer", "number", "time", "date", "micros", "nested", "other"]
+# `micros` is a time that is in Unix microseconds already, `nanos` one that DuckDB must cast before
+# it can convert it, and `nested` a map, a struct or JSON.
+Kind = Literal["text", "integer", "number", "time", "date", "micros", "nanos", "nested", "other"]
 
 
 class Column(NamedTuple):
@@ -146,11 +147,12 @@ class TableEvents(Source):
         """`who` and `at_us`. The time column is compared as it is, so partitions are skipped."""
         time, is_micros = table.time.value, table.time.kind == "micros"
         ends = [each if is_micros else self._instant(each) for each in (since, until)]
+        usual = sql("CAST($x AS TIMESTAMPTZ)", x=time) if table.time.kind == "nanos" else time
         query = select(
             "SELECT $unit AS who, $micros AS at_us FROM $rows "
             "WHERE $time >= $since AND $time < $until",
             unit=self._unit(table),
-            micros=time if is_micros else sql(self.dialect.micros, self.dialect.name, x=time),
+            micros=time if is_micros else sql(self.dialect.micros, self.dialect.name, x=usual),
             rows=exp.alias_(table.rows, "source", table=True),
             time=time,
             since=ends[0],
