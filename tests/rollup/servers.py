@@ -58,7 +58,7 @@ def trino(folder, zone):
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
-        until(lambda: _active_nodes(port) == 2, f"Trino, whose logs are in {folder}", 280)
+        until(lambda: _active_nodes(port) == 2, f"Trino, whose logs are in {folder}", 800)
         yield port
 
 
