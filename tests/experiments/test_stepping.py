@@ -20,7 +20,10 @@ REVENUE = {"id": "revenue", "kind": "sum", "property": "revenue", "lookback": "P
 
 def instructions(path, unit, hours, users):
     """How many hundreds of SQLite's instructions the step after `hours` of history takes."""
-    document = design(key="k", ends_at=None, unit=unit, metrics=[CONVERSION, CONVERSION | REVENUE])
+    # The number of event names sways SQLite's choice of index.
+    others = [CONVERSION | {"id": name, "event": name} for name in ("page", "click")]
+    metrics = [CONVERSION, CONVERSION | REVENUE, *others]
+    document = design(key="k", ends_at=None, unit=unit, metrics=metrics)
     parsed, ticks = parse_experiment(document, 0), []
     with open_database(str(path)) as database, database.writing() as sql:
         for span in (range(hours), [hours]):
@@ -33,7 +36,7 @@ def instructions(path, unit, hours, users):
         totals, _ = roll_up_stored(
             parsed, "", "sqlite", lambda query: sql.cursor.execute(query).fetchall(), **steps
         )
-    assert [cell.units for cell in totals.cells] == [users] * 4
+    assert [cell.units for cell in totals.cells] == [users] * 8
     return len(ticks)
 
 

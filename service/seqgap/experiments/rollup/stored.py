@@ -115,12 +115,17 @@ class StoredEvents(Source):
 
     def actions(self, since: int, columns: Sequence[Expression]) -> exp.Select:
         # In an outer join, SQLite uses a partial index only if its condition is spelled out.
-        return self._select(
+        query = self._select(
             f"SELECT a.{self._unit} AS who, a.time AS at_us FROM events AS a "
             f"WHERE a.project = $project AND a.{self._unit} IS NOT NULL AND $named "
             f"AND a.seq + 0 <= {self._upto}",
             named=sql("a.event").isin(*self.steps.design.event_names),
         ).select(*columns, copy=False)
+        if self.dialect.name == "sqlite":
+            # With three event names or more, it would read the whole project for each unit.
+            table = next(query.find_all(exp.Table))
+            table.set("indexed", exp.to_table(f"events_by_{self._unit}"))
+        return query
 
     def is_named(self, event: str) -> Expression:
         return sql("a.event = $name", name=event)
