@@ -2,11 +2,18 @@
 
 from seqgap.api.routing import Route
 from seqgap.web import assets, example, home, sign_in, upload, webhooks
+from seqgap.web.experiments import new as new_experiment
+from seqgap.web.experiments import page as experiment_page
+from seqgap.web.experiments import setup
 from seqgap.web.pages import Page
 from seqgap.web.sessions import duration, new, page
 
 PAGES: tuple[Route, ...] = tuple(
     Page(each.method, each.path, each.endpoint, each.access, include_in_schema=False)
-    for module in (assets, duration, example, home, new, page, sign_in, upload, webhooks)
+    for module in (
+        *(assets, example, home, sign_in, upload, webhooks),
+        *(duration, new, page),
+        *(experiment_page, new_experiment, setup),
+    )
     for each in module.routes
 )

@@ -89,7 +89,7 @@ async def ask_for_key(request: Request, then: str, problem: str | None) -> Respo
 
 def root(request: Request) -> str:
     """The way up to the home page. Links are relative, so that a proxy may add a path prefix."""
-    depth: int = request.scope["path"].count("/") - 1
+    depth: int = request.scope["raw_path"].count(b"/") - 1
     return "../" * depth or "./"
 
 
@@ -121,6 +121,11 @@ async def render(request: Request, template: str, code: int = 200, /, **values: 
 def redirect(request: Request, path: str) -> Response:
     """`path` starts from the home page."""
     return Response(None, 303, {"Location": root(request) + path})
+
+
+def download(table: bytes, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    return Response(table, 200, headers, "text/csv")
 
 
 async def read_form(request: Request) -> MultiDict:

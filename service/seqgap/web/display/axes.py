@@ -39,17 +39,21 @@ class Axis(NamedTuple):
     def holds(self, value: float) -> bool:
         return min(self) <= value <= max(self)
 
-    def ticks(
-        self, most: int, label: Callable[[float], str], finest: float = 1e-300
-    ) -> list[tuple[float, str]]:
-        """The places and labels of round values, at least `finest` apart."""
+    def round_values(self, most: int, finest: float = 1e-300) -> list[float]:
+        """Evenly spaced, and at least `finest` apart."""
         low, high = sorted(self)
         rough = max((high - low) / most, finest)
         power = 10.0 ** math.floor(math.log10(rough))
         steps = (1, 2, 2.5, 5, 10, 20) if power >= 10 else (1, 2, 5, 10, 20)
         step = next(power * each for each in steps if power * each >= rough)
-        multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
-        return [(self.place(each * step), label(each * step)) for each in multiples]
+        first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+        return [each * step for each in range(first, last + 1)]
+
+    def ticks(
+        self, most: int, label: Callable[[float], str], finest: float = 1e-300
+    ) -> list[tuple[float, str]]:
+        """The places and labels of round values."""
+        return [(self.place(each), label(each)) for each in self.round_values(most, finest)]
 
 
 def spread(places: list[float], distance: float) -> list[float]:

@@ -1,8 +1,13 @@
 """Plain words for the API's terms, and numbers as people read them."""
 
-from collections.abc import Sequence
+import json
+import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
+
+from markupsafe import Markup, escape
+
+from seqgap.design import experiment_time
 
 VERDICTS = {"rejected": "Effect found", "accepted": "Ruled out", "undecided": "Undecided"}
 STATUSES = {
@@ -55,6 +60,10 @@ def evidence(value: float) -> str:
     return f"{value:,.2f}".replace("-", "−") if abs(value) < 1e3 else number(value)
 
 
+def statistic(z: float) -> str:
+    return f"{z:,.3f}".replace("-", "−") if abs(z) < 1e3 else number(z)
+
+
 def instant(when: str | datetime) -> datetime:
     return (datetime.fromisoformat(when) if isinstance(when, str) else when).astimezone(UTC)
 
@@ -80,13 +89,17 @@ def span(length: timedelta) -> str:
     return count(seconds, "second")
 
 
+def lasting(duration: str) -> str:
+    """An ISO 8601 duration, exactly: "1 day 12 hours"."""
+    left, parts = experiment_time.length(duration) / experiment_time.SECOND, []
+    for size, unit in ((86_400, "day"), (3_600, "hour"), (60, "minute"), (1, "second")):
+        whole, left = divmod(left, size)
+        parts += [count(whole, unit)] * bool(whole)
+    return " ".join(parts) or "no time"
+
+
 def p_value(value: float) -> str:
     return "< 0.0001" if value < 1e-4 else f"{value:.4f}"
-
-
-def listing(parts: Sequence[str]) -> str:
-    """a, b and c."""
-    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def shortened(text: str, most: int) -> str:
@@ -99,5 +112,24 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:].removesuffix(".") + "."
 
 
-_FILTERS = (number, rounded, percent, evidence, day, moment, span, p_value, shortened, sentence)
-FILTERS: dict[str, Any] = {each.__name__: each for each in _FILTERS} | {"counted": count}
+def python_literal(value: object) -> str:
+    """JSON data as Python code, for lines to copy."""
+    if isinstance(value, dict):
+        pairs = (f"{python_literal(name)}: {python_literal(x)}" for name, x in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def coded(message: str) -> Markup:
+    """A message of the API, with its `backticks` as code."""
+    return Markup(re.sub(r"`([\w -]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+FILTERS: dict[str, Any] = {"counted": count} | {
+    each.__name__: each
+    for each in (
+        *(number, rounded, percent, evidence, statistic, p_value),
+        *(day, moment, span, lasting),
+        *(shortened, sentence, coded),
+    )
+}

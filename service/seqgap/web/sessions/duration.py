@@ -44,7 +44,7 @@ def _plan_requests(form: MultiDict) -> list[dict[str, Any]]:
     plan = {"design": document, "truth": truth, "replications": runs}
     if (daily := number(form.get("daily", ""), "/observations_per_day")) is not None:
         plan["observations_per_day"] = float(daily)
-    if design.procedure.type == "gap" or getattr(design.procedure, "min_signals", 0):
+    if design.procedure.type == "gap" or vars(design.procedure).get("min_signals"):
         return [plan]
     return [plan, plan | {"truth": truth | {"signals": []}}]
 

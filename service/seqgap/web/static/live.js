@@ -32,8 +32,8 @@ async function get(url, headers = {}) {
 }
 
 /** Waits for a change in `api`. Gives its new ETag, and whether the page is out of date. */
-async function poll({ api, version }, etag) {
-  const reply = await get(`${api}?wait=${WAIT_SECONDS}`, etag ? { "If-None-Match": etag } : {});
+async function poll({ api, query = "?", version }, etag) {
+  const reply = await get(`${api}${query}&wait=${WAIT_SECONDS}`, etag ? { "If-None-Match": etag } : {});
   return [reply.headers.get("ETag"), reply.ok && (await reply.json()).version !== Number(version)];
 }
 

@@ -32,7 +32,8 @@ function changed() {
   duration.classList.toggle("stale", duration.hasChildNodes());
   clearTimeout(timer);
   const filled = (field) => field.value.trim();
-  const baselines = [...planning.querySelectorAll("[name^=baseline]:enabled")];
+  const shown = (field) => !field.closest("[hidden]");
+  const baselines = [...form.querySelectorAll("[name^=baseline]")].filter(shown);
   const named = [...rows.querySelectorAll("[data-names]:enabled")].some(filled);
   if (named && baselines.every(filled) && form.matches(":valid")) timer = setTimeout(plan, 700);
 }

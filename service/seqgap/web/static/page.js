@@ -27,7 +27,8 @@ live.addEventListener("click", async (event) => {
   if (question && !confirm(question)) return event.preventDefault();
   if (post) {
     const place = document.getElementById("managed");
-    if (await send(`${live.dataset.api}/${post}`, null, place, button)) location.reload();
+    const { api, query = "" } = live.dataset;
+    if (await send(`${api}/${post}${query}`, null, place, button)) location.reload();
   }
 });
 
