@@ -55,7 +55,7 @@ async def create_experiment_from_form(request: Request) -> Response:
     return redirect(request, "setup" + query({"experiment": key}))
 
 
-@routes.post("/ui/experiment/duration", "write")
+@routes.post("/ui/experiment-duration", "write")
 async def estimate_experiment_duration(request: Request) -> Response:
     form = await read_form(request)
     with in_the_forms_words(form, LABELS):

@@ -23,7 +23,7 @@ from seqgap.web.pages import download, render
 routes = Routes()
 
 
-@routes.get("/experiments/{key:path}", "read")
+@routes.get("/experiments/{key:key}", "read")
 async def show_experiment(request: Request, key: str, project: Project = None) -> Response:
     service, call = experiments_of(request), call_in(request, project)
     row = await service.find(key, call.caller)
@@ -74,14 +74,14 @@ def _outlook(design: ExperimentDesign, result: Mapping[str, Any]) -> dict[str, A
     return dates | {"chances": forecast.chances}
 
 
-@routes.get("/ui/experiment.csv", "results")
+@routes.get("/ui/experiments/{key:key}/results.csv", "results")
 async def download_results(request: Request, key: str, project: Project = None) -> Response:
     service, call = experiments_of(request), call_in(request, project)
     result = await service.result(await service.find(key, call.caller), call)
     return download(results.as_csv(result), f"seqgap-{result['session']}.csv")
 
 
-@routes.post("/ui/experiment/advance", "write")
+@routes.post("/ui/experiments/{key:key}/advance", "write")
 async def advance_to_now(request: Request, key: str, project: Project = None) -> Response:
     service, call = experiments_of(request), call_in(request, project)
     await service.advance(await service.find(key, call.caller), call, clock.microseconds())

@@ -8,8 +8,8 @@ from seqgap.engine.engine import Engine
 from seqgap.engine.results import reports
 from seqgap.files.export import csv_lines
 from seqgap.web.display import scorecard
+from seqgap.web.display.advice import answer
 from seqgap.web.display.measures import Measure
-from seqgap.web.experiments.advice import advice, headline
 from seqgap.web.experiments.lift import lift_chart
 from seqgap.web.sessions.evidence import evidence
 
@@ -36,15 +36,17 @@ def shown(
         measure = Measure.of(engine.design.hypotheses[place].model)
         if metric.kind == "any" and not metric.per:
             measure = measure._replace(model="proportions")
-        row = result["results"][place] | {"measure": measure, "design": metric, "lift": metric.lift}
+        row = result["results"][place] | {
+            "measure": measure,
+            "design": metric,
+            "direction": metric.direction,
+        }
         chart = lift_chart(row, history[place]) if place < _MOST_LIFT_CHARTS else None
         rows.append(row | {"chart": chart, "hypothesis": items[place]})
     (panel,) = scorecard.panels(rows)
-    given = advice(result["recommendations"], rows, result["decision"] == "continue")
     return {
         "panel": panel,
-        "advice": given,
-        "headline": headline(given),
+        "answer": answer(result["recommendations"], rows, result["decision"] == "continue"),
         "evidence": evidence(engine) if engine.observations else None,
     }
 

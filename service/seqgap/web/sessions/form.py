@@ -80,7 +80,7 @@ def _procedure(form: MultiDict) -> dict[str, Any]:
     if form.get("prior") == "range":
         counts = _whole(form, "min_signals") | _whole(form, "max_signals")
         return procedure | {"type": "gap_intersection", **counts}
-    return procedure | {"type": "gap_intersection"}
+    return procedure | {"type": "stepwise"}
 
 
 def _model(form: MultiDict, effect: str, direction: str, at: str) -> dict[str, Any]:
@@ -112,7 +112,7 @@ def _hypotheses(form: MultiDict, model: dict[str, Any]) -> list[dict[str, Any]]:
     hypotheses: list[dict[str, Any]] = []
     columns = ("id", "weight", "own_effect", "own_direction", "own_better", "own_control")
     for row in rows(form, columns):
-        name, weight, effect, direction, _, control = row.values()
+        name, weight, effect, direction, better, control = row.values()
         if not name:
             continue
         at = f"/hypotheses/{len(hypotheses)}"
@@ -123,6 +123,8 @@ def _hypotheses(form: MultiDict, model: dict[str, Any]) -> list[dict[str, Any]]:
         if effect or direction:
             size, side = effect or form.get("effect", ""), direction or form.get("direction", "")
             hypothesis["model"] = _model(form, size, side, at)
+        if (better := better or form.get("better", "")) in ("higher", "lower"):
+            hypothesis["better"] = better
         hypotheses.append(hypothesis)
     if not hypotheses:
         raise invalid("/hypotheses", "name at least one")

@@ -16,7 +16,9 @@ from seqgap.engine.verdicts import ACCEPTED, CODES, REJECTED, UNDECIDED
 from seqgap.files.export import csv_lines
 from seqgap.schema import Name
 from seqgap.web.display import outcomes, scorecard
+from seqgap.web.display.advice import Answer
 from seqgap.web.display.measures import Measure
+from seqgap.web.sessions.recommendation import can_recommend, recommendation
 
 ROWS, PRINTED_ROWS = 25, 1_000
 _LISTED_AS_REGISTERED = 12
@@ -68,6 +70,7 @@ class Results:
             },
             "findings": self._findings(),
             "needed": self._needed(),
+            "answer": self._answer(),
         }
 
     def items(self, chosen: Ints) -> list[dict[str, Any]]:
@@ -79,7 +82,7 @@ class Results:
             item |= {
                 "model": given.model,
                 "measure": measure,
-                "outcome": outcomes.outcome(item, measure, getattr(given, "better", None)),
+                "outcome": outcomes.outcome(item, measure, given.better),
                 "side": outcomes.side_shown(item, measure),
                 "stream": given.stream,
                 "control": given.control,
@@ -96,9 +99,15 @@ class Results:
             for item in self.items(self._family.everyone[start : start + PRINTED_ROWS]):
                 model = vars(item["model"])
                 item |= item["interval"] | {"model": model["type"], "scale": model.get("scale")}
-                for arm, figures in item.get("arms", {}).items():
+                for arm, figures in item["arms"].items():
                     item |= {f"{arm}_{name}": value for name, value in (figures or {}).items()}
                 yield [item.get(name) for name in _COLUMNS]
+
+    def _answer(self) -> Answer | None:
+        design = self._engine.design
+        if not (self._engine.observations and can_recommend(design)):
+            return None
+        return recommendation(design, self.items(self._family.everyone), self._running)
 
     def _findings(self) -> dict[str, dict[str, Any]]:
         """For each outcome but "undecided": how many have it, and the first few."""

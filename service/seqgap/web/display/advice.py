@@ -1,4 +1,4 @@
-"""An experiment's recommendations, each with one sentence of why."""
+"""Recommendations for variants, each with one sentence of why."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from seqgap.web.display import words
+from seqgap.web.display.outcomes import RECOMMENDATIONS
 
 Row = Mapping[str, Any]
 
@@ -17,6 +18,7 @@ _HEADLINES = {
     "inconclusive": "inconclusive for {}",
     "continue": "keep running {}",
 }
+_MOST_NAMED = 3
 
 
 class Advice(NamedTuple):
@@ -25,33 +27,40 @@ class Advice(NamedTuple):
     why: Markup
 
 
-def advice(recommendations: Mapping[str, str], rows: Sequence[Row], running: bool) -> list[Advice]:
-    """For each variant, the most pressing first. A row is a result with its `measure`."""
-    return [
-        Advice(
-            variant, kind, _why(kind, [row for row in rows if row["variant"] == variant], running)
-        )
+class Answer(NamedTuple):
+    """`headline` is such as "Roll back video; ship one-click". The most pressing advice is first."""
+
+    headline: Markup
+    tone: str
+    advice: list[Advice]
+
+
+def answer(recommendations: Mapping[str, str], rows: Sequence[Row], running: bool) -> Answer:
+    """A row is as in an experiment's `results`, with its `measure` and its good `direction`."""
+    variants = {
+        kind: names
         for kind in _HEADLINES
-        for variant, recommended in recommendations.items()
-        if recommended == kind
-    ]
-
-
-def headline(each: Sequence[Advice]) -> Markup:
-    """Such as "Roll back video, and ship one-click"."""
-    variants = {kind: [a.variant for a in each if a.recommendation == kind] for kind in _HEADLINES}
-    if len(variants["continue"]) == len(each):
-        return Markup("Keep running")
-    if len(variants["inconclusive"]) == len(each):
-        return Markup("Inconclusive")
-    # Each was compared with the control alone, so nothing ranks those that may ship.
-    parts = [
-        Markup(_HEADLINES[kind]).format(
-            _listed(map(_name, names), "or" if kind == "ship" else "and")
-        )
+        if (names := [name for name, given in recommendations.items() if given == kind])
+    }
+    advice = [
+        Advice(name, kind, _why(kind, [row for row in rows if row["variant"] == name], running))
         for kind, names in variants.items()
-        if names
+        for name in names
     ]
+    mixed = {"ship", "roll_back"} <= variants.keys()
+    tone = "found" if mixed else RECOMMENDATIONS[advice[0].recommendation].tone
+    return Answer(_headline(variants), tone, advice)
+
+
+def _headline(variants: Mapping[str, list[str]]) -> Markup:
+    if list(variants) in (["continue"], ["inconclusive"]):
+        return Markup(RECOMMENDATIONS[next(iter(variants))].word)
+    parts = []
+    for kind, names in variants.items():
+        # Each was compared with the control alone, so nothing ranks those that may ship.
+        named = _listed(map(_name, names), "or" if kind == "ship" else "and")
+        many = len(names) > _MOST_NAMED
+        parts.append(Markup(_HEADLINES[kind]).format(f"{len(names)} variants" if many else named))
     text = Markup("; ").join(parts)
     return text[:1].upper() + text[1:]
 
@@ -76,7 +85,14 @@ def _moved(row: Row) -> Markup:
     if estimate is None:
         return name + f" is {'better' if row['outcome'] == 'better' else 'worse'}"
     size = row["measure"].text(estimate).lstrip("+−")
-    return name + f" is {'up' if estimate >= 1 else 'down'} {size}"
+    return name + f" is {'up' if estimate >= row['measure'].neutral else 'down'} {size}"
+
+
+def _sought(row: Row) -> str:
+    """The size of the good change that a goal looks for."""
+    measure = row["measure"]
+    side = max if row["direction"] == "up" else min
+    return str(measure.stated(side(measure.alternatives)).lstrip("+−"))
 
 
 def _why(recommendation: str, rows: Sequence[Row], running: bool) -> Markup:
@@ -99,7 +115,7 @@ def _why(recommendation: str, rows: Sequence[Row], running: bool) -> Markup:
             return _sentence(clauses, _metrics(waiting, "is", "are") + " still open")
     elif recommendation == "no_gain":
         clauses = [
-            _name(row["metric"]) + f" did not change by the {words.percent(row['lift'])} looked for"
+            _name(row["metric"]) + f" did not change by the {_sought(row)} looked for"
             for row in having("no_change")
         ]
         return _sentence(clauses, Markup("a smaller change may exist"))

@@ -1,0 +1,1 @@
+"""Uploading a table: a preview, the questions that it raises, and recording it."""
