@@ -56,3 +56,13 @@ def experiment(http, treatments, days=DAYS + 2, **changes):
         to = (START + timedelta(days=days)).isoformat()
         ok(http.post(f"/v1/experiments/{key}/advance", json={"to": to}))
     return key
+
+
+def users_csv(users, new=WIN):
+    """A table with this many users in the control, and as many in the variant "new"."""
+    rows = [
+        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + 20 * (user % 5 - 2)}\n"
+        for user in range(users)
+        for variant, (orders, ms) in (("control", CONTROL), ("new", new))
+    ]
+    return "user_id,variant,converted,latency_ms\n" + "".join(rows)

@@ -1,17 +1,13 @@
-"""The new-test form, its estimate of the duration, and uploads."""
+"""The form for a new session, and its estimate of the duration."""
 
-import gzip
 import json
 import re
-import subprocess
-import sys
 import time
 
 import pytest
 
-from tests.support.api import NORMAL, create, ok
-from tests.support.servers import clean_environment
-from tests.web.reading import page_of, shown
+from tests.support.api import NORMAL, ok
+from tests.web.reading import shown
 
 FORM = {
     "measure": "rate_ratio",
@@ -45,6 +41,18 @@ def design_from(http, **changes):
 )
 def test_the_form_gives_the_model_in_the_units_of_the_api(http, changes, model):
     assert model.items() <= design_from(http, **changes)["model"].items()
+
+
+def test_the_form_leads_with_the_stepwise_procedure(http):
+    assert 'value="unknown" checked' in http.get("/new").text
+    design = design_from(http, prior="unknown", max_looks="5", better="lower")
+    assert (design["procedure"]["type"], design["max_looks"]) == ("stepwise", 5)
+    assert [each["better"] for each in design["hypotheses"]] == ["lower", "lower"]
+
+
+def test_a_margin_moves_the_null(http):
+    model = design_from(http, direction="not_higher")["model"]
+    assert (model["null"], model["alternative"]) == (1.07, 1)
 
 
 def test_the_form_gives_the_procedure_and_each_hypothesis(http):
@@ -96,47 +104,3 @@ def test_the_duration_is_the_planners(http):
 
 def test_an_unknown_law_has_no_duration(http):
     assert "cannot be simulated" in shown(http.post("/ui/duration", data=FORM | {"measure": "llr"}))
-
-
-def upload(http, path, table, status=200, **options):
-    content = table.encode() if isinstance(table, str) else table
-    return shown(http.post(f"/ui{page_of(path)}/upload", content=content, params=options), status)
-
-
-def test_a_file_sent_by_the_command_and_by_the_page_counts_once(server, http, tmp_path):
-    path, file = create(http), tmp_path / "data.csv"
-    file.write_text("a,b\n" + "0.25,0.75\n0.75,0.25\n" * 6000)
-    command = [sys.executable, "-m", "seqgap", "analyze", str(file), "--server", server.url]
-    subprocess.run([*command, "--session", path[-32:]], env=clean_environment(), check=True)
-    assert "Nothing changed" in upload(http, path, gzip.compress(file.read_bytes()))
-    grown = file.read_text() + "0.5,0.5\n"
-    assert "Nothing was doubled" in upload(http, path, grown, 422)
-    assert ok(http.get(path))["observations"] == 24_000
-    assert "All were recorded" in upload(http, path, grown, upload_name="next week")
-    assert ok(http.get(path))["observations"] == 48_002
-
-
-def test_an_upload_takes_the_readers_options(http):
-    path, table = create(http), "user;a\n1;0,5\n2;-999\n1;0,5\n3;oops\n"
-    options = {"id_column": "user", "missing": "-999, -1", "skip_row": "5", "decimal": "comma"}
-    assert "no column 'b'" in upload(http, path, table, 422, **options)
-    options["metric"] = "a"
-    assert "left out: 1 in a" in upload(http, path, table, **options)
-    assert ok(http.get(path))["observations"] == 1
-    assert "skip_row" in upload(http, path, table, 422, skip_row="five")
-    assert "--encoding" in upload(http, path, table, 422, encoding="runes")
-
-
-def test_summaries_are_uploaded_look_by_look(http):
-    path, header = create(http), "look,stream,count,mean\n"
-    assert "Read 2 summaries" in upload(http, path, header + "1,a,10,0.5\n2,a,20,0.5\n")
-    assert "The upload stopped at row 2" in upload(http, path, header + "1,a,5,0.5\n", 409)
-    assert ok(http.get(path))["observations"] == 20
-
-
-def test_rows_sorted_by_outcome_need_consent(http):
-    path = create(http, model={"type": "bernoulli", "null": 0.4, "alternative": 0.6})
-    table = "a,b\n" + "1,1\n" * 300 + "0,0\n" * 300
-    assert "Nothing was recorded" in upload(http, path, table, 422)
-    assert ok(http.get(path))["observations"] == 0
-    assert "Warning." in upload(http, path, table, allow_sorted="on")

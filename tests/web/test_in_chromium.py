@@ -29,12 +29,6 @@ def sign_in(page, key):
     page.keyboard.press("Enter")
 
 
-def upload(page, content, name="data.csv"):
-    file = {"name": name, "mimeType": "text/csv", "buffer": content.encode()}
-    page.get_by_label("File", exact=True).set_input_files(file)
-    page.get_by_role("button", name="Upload").click()
-
-
 def test_a_test_made_in_the_form_shows_its_verdict_without_a_reload(visit, server, http):
     page = visit(server, "/new")
     page.get_by_label("Name of the test").fill("Checkout")
@@ -59,22 +53,18 @@ def test_a_test_made_in_the_form_shows_its_verdict_without_a_reload(visit, serve
         ("new-copy", 1, "current"),
     ]
     page.evaluate("window.sameDocument = true")
-    page.get_by_label("Arm column").fill("half typed")
+    page.get_by_role("link", name="Upload a table").focus()
     tenth, third = [1] + [0] * 9, [1, 0, 0]
     data = {"one-click": third * 200, "current": tenth * 60}
     ok(http.post(f"{path}/observations", json={"by_stream": data}))
-    expect(page.locator("#decision")).to_contain_text("so far an effect was found for one-click")
+    expect(page.locator("#decision")).to_have_text("Ship one-click; keep running new-copy")
     expect(page.locator("#needed")).to_have_text("2 streams still need data: current and new-copy.")
-    expect(page.get_by_label("Arm column")).to_be_focused()
-    expect(page.get_by_label("Arm column")).to_have_value("half typed")
+    expect(page.get_by_role("link", name="Upload a table")).to_be_focused()
 
     data = {"new-copy": tenth * 300, "current": tenth * 300}
     ok(http.post(f"{path}/observations", json={"by_stream": data}))
-    expect(page.locator("#decision")).to_have_text(
-        "Stop: an effect was found for one-click (higher), and a change of +50% was ruled out for "
-        "new-copy."
-    )
-    expect(page.locator("#evidence polyline.series")).to_have_count(2)
+    expect(page.locator("#decision")).to_have_text("Ship one-click; no gain from new-copy")
+    expect(page.locator("#evidence polyline.series")).to_have_count(4)
     expect(page).to_have_title("Decided: Checkout · seqgap")
     assert page.evaluate("window.sameDocument")
 
@@ -99,27 +89,6 @@ def test_the_form_explains_a_refusal_and_keeps_what_was_typed(visit, server, htt
     ]
 
 
-def test_an_upload_is_checked_whole_and_counted_once(visit, server, http):
-    path = create(http)
-    page = visit(server, page_of(path))
-    page.tolerated.append("422")
-    outcome, table = page.locator("#uploaded"), "a,b\n0.5,0.25\n0.75,0.5\n"
-    upload(page, table + "<b>high</b>,1\n")
-    expect(outcome).to_contain_text("Row 4, column 'a'")
-    expect(outcome).to_contain_text("<b>high</b>")
-    assert ok(http.get(path))["observations"] == 0
-    upload(page, table)
-    expect(outcome).to_contain_text("Read 4 values from 2 rows. All were recorded.")
-    upload(page, table, "renamed.csv")
-    expect(outcome).to_contain_text("Nothing changed")
-    assert ok(http.get(path))["observations"] == 4
-    page.get_by_text("More ways to read the file").click()
-    page.get_by_label("A name for new rows").fill("week 2")
-    upload(page, "stream,value\na,9\nb,-9\n")
-    expect(page.locator("#decision")).to_contain_text("Stop: an effect was found for a")
-    expect(outcome).to_contain_text("All were recorded")
-
-
 def test_names_stay_text_in_pages_charts_commands_and_downloads(visit, server, http, tmp_path):
     formula = "=1+1"
     path = create(http, name=HTML, hypotheses=[{"id": HTML}, {"id": formula}])
@@ -133,7 +102,7 @@ def test_names_stay_text_in_pages_charts_commands_and_downloads(visit, server, h
     observe(http, path, (HTML, 19), (formula, -19))
     expect(page.locator("#decision")).to_contain_text(f"found for {HTML}")
     expect(page.locator("#evidence .label title")).to_have_text([HTML, formula])
-    expect(page.locator("#hypotheses tbody bdi")).to_have_text([HTML, formula])
+    expect(page.locator("#hypotheses bdi.id")).to_have_text([HTML, formula])
     expect(page).to_have_title(f"Decided: {HTML} · seqgap")
     assert page.locator("main img").count() == 0
 
@@ -200,7 +169,7 @@ def test_an_empty_server_runs_a_simulated_example_that_ends_with_it(visit, start
     page = visit(server)
     page.get_by_role("button", name="Run a simulated example").click()
     expect(page.get_by_text("Simulated data.")).to_be_visible()
-    expect(page.locator("#evidence polyline.series")).to_have_count(5)
+    expect(page.locator("#evidence polyline.series")).to_have_count(10)
     page.goto("about:blank")
     assert [server.http.post("/ui/example").status_code for _ in range(3)] == [303, 303, 429]
     assert server.stop() == 0
@@ -215,8 +184,8 @@ def test_the_table_is_sorted_and_the_test_ended_by_keyboard(visit, server, http)
     observe(http, path, ("a", NEUTRAL), ("b", 2))
     page = visit(server, page_of(path))
     page.get_by_role("link", name="Evidence").press("Enter")
-    expect(page.locator("#hypotheses tbody bdi")).to_have_text(["b", "a"])
-    expect(page.locator("[aria-sort=descending]")).to_contain_text("Evidence")
+    expect(page.locator("#hypotheses bdi.id")).to_have_text(["b", "a"])
+    expect(page.locator("#evidence [aria-current]")).to_contain_text("Evidence")
     page.once("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="End the test now").press("Enter")
     expect(page.locator("#decision")).to_have_text("Ended undecided: the test reached no verdict.")

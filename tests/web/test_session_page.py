@@ -195,7 +195,9 @@ def test_the_stroke_trial_reads_as_its_committee_would_want(http, real_data):
     design = (real_data / "stroke_trial.design.json").read_bytes()
     reply = http.post("/v1/sessions", content=design, headers={"Content-Type": "application/json"})
     page, table = page_of(reply.headers["location"]), (real_data / "stroke_trial.csv").read_bytes()
-    assert "from 19,435 rows" in shown(http.post(f"/ui{page}/upload?arm=aspirin", content=table))
+    upload = {"content": table, "params": {"session": page[-32:], "arm": "aspirin"}}
+    assert "from 19,435 rows" in shown(http.post("/ui/upload/preview", **upload))
+    assert "The test has now stopped" in shown(http.post("/ui/upload", **upload))
     reply = http.get(page)
     assert "Observations24,512" in shown(reply)
     assert text(part(reply, "h2", "decision")) == (
@@ -256,3 +258,40 @@ def test_after_a_stop_the_caption_says_which_data_the_figures_are_from(http):
     assert "follow the data until the whole test stops" in shown(http.get(page_of(path)))
     observe(http, path, ("b", 9), ("b", 1), ("a", 1))
     assert "from the 2 observations up to the stop" in shown(http.get(page_of(path)))
+
+
+def test_stepwise_shows_both_kinds_of_evidence_and_the_bar_stepping_down(http):
+    path = create(http, model=LLR, hypotheses=FIVE, procedure={"type": "stepwise"})
+    observe(http, path, ("a", 1), ("b", 9), ("c", -1))
+    evidence = part(http.get(page_of(path)), "section", "evidence")
+    # With one of five rejected, the bar for an effect is log(4 / α), and the other is log(5 / β).
+    assert f"a 1.00 of {math.log(80):.2f} −1.00 of {math.log(25):.2f}" in text(evidence)
+    effect, no_effect = (
+        [float(point.split(",")[1]) for point in points.split()]
+        for points in re.findall(r'<polyline class="boundary" points="([^"]*)"', evidence)
+    )
+    assert len(set(effect)) == 2 and effect == sorted(effect) and len(set(no_effect)) == 1
+
+
+@pytest.mark.parametrize(
+    ("rate", "errors", "headline", "why"),
+    [
+        (0.36, 0.1, "Ship new", "sale is up 20.0%, and error is within its margin."),
+        (0.36, 0.131, "Roll back new", "error is up 31.0%, so its guardrail of +10% failed."),
+        (0.24, 0.1, "Roll back new", "sale is down 20.0%, which is worse."),
+    ],
+)
+def test_a_design_that_names_the_better_side_gets_a_recommendation(
+    http, rate, errors, headline, why
+):
+    goal = {"model": {"type": "proportions", "alternative": [0.9, 1.1]}, "better": "higher"}
+    guardrail = {"model": {"type": "proportions", "null": 1.1, "alternative": 1}}
+    given = {"sale": goal, "error": guardrail}
+    tested = [{"id": f"new/{name}", "control": f"old/{name}", **x} for name, x in given.items()]
+    path = create(http, hypotheses=tested, procedure={"type": "stepwise"})
+    rates = {"new/sale": rate, "old/sale": 0.3, "new/error": errors, "old/error": 0.1}
+    rows = [{"stream": name, "count": 50_000, "mean": rate} for name, rate in rates.items()]
+    ok(http.post(f"{path}/summaries", json={"summaries": rows}))
+    page = http.get(page_of(path))
+    assert (text(part(page, "h2", "decision")), text(part(page, "div", "why"))) == (headline, why)
+    assert "Control 30.00%50,000 values" in text(part(page, "section", "hypotheses"))

@@ -41,7 +41,8 @@ def test_errors_are_pages(http, address, status, words):
 
 
 def test_pages_have_a_strict_policy_and_only_relative_links(http):
-    for address in ("/", "/new", "/docs", page_of(create(http)), "/sessions/none"):
+    forms = ("/new", "/new-experiment", "/upload", "/webhooks")
+    for address in (*forms, "/", "/docs", "/setup", page_of(create(http)), "/sessions/none"):
         reply = http.get(address)
         policy = reply.headers["content-security-policy"]
         assert "default-src 'none'" in policy and "unsafe" not in policy
@@ -82,7 +83,7 @@ def test_a_key_that_cannot_read_or_a_large_body_signs_nobody_in(keyed_server):
 
 
 @pytest.mark.parametrize(
-    "address", ["/sign-in", "/ui/sign-out", "/new", "/ui/example", "/ui/sessions/x/upload"]
+    "address", ["/sign-in", "/ui/sign-out", "/new", "/ui/example", "/ui/upload"]
 )
 def test_another_sites_form_cannot_post(keyed_server, address):
     headers = {

@@ -37,6 +37,6 @@ async def show_tests(request: Request) -> Response:
         newest = experiments_of(request).newest
         lists["experiments"] = await newest(call, wanted, view.experiments, _PAGE)
     if not view.experiments:
-        unowned = wanted._replace(owned=False)
+        unowned = wanted._replace(standalone=True)
         lists["sessions"] = await sessions_of(request).newest(call, unowned, view.cursor, _PAGE)
     return await render(request, "home.html", **lists, view=view.model_dump())

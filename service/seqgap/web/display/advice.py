@@ -28,7 +28,7 @@ class Advice(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """`headline` is such as "Roll back video; ship one-click". The most pressing advice is first."""
+    """A `headline` such as "Roll back video; ship one-click", and the advice, harm first."""
 
     headline: Markup
     tone: str

@@ -1,6 +1,5 @@
 """A recommendation for a session whose design says which side is better, as an upload's does."""
 
-from os.path import commonprefix
 from typing import Any
 
 from seqgap.design import Design
@@ -10,7 +9,12 @@ from seqgap.web.display.advice import Answer, answer
 from seqgap.web.display.measures import Measure
 
 _MOST_HYPOTHESES = 100
-_OUTCOMES = {"within_margin": "passed", "margin_not_met": "failed", "ruled_out": "no_change"}
+_OUTCOMES = {
+    "within_margin": "passed",
+    "margin_not_met": "failed",
+    "ruled_out": "no_change",
+    "found": "undecided",  # an effect whose side is not known
+}
 
 
 def can_recommend(design: Design) -> bool:
@@ -57,6 +61,7 @@ def recommendation(design: Design, items: list[dict[str, Any]], running: bool) -
 
 def _variant_and_metric(stream: str, control: str) -> tuple[str, str | None]:
     """The stream "new/revenue" with the control "old/revenue" is the metric revenue of new."""
-    parts, other = stream.split("/"), control.split("/")
-    shared = len(commonprefix([parts[:0:-1], other[:0:-1]]))
-    return ("/".join(parts[:-shared]), "/".join(parts[-shared:])) if shared else (stream, None)
+    for place, character in enumerate(stream):
+        if character == "/" and place and control.endswith(stream[place:]):
+            return stream[:place], stream[place + 1 :]
+    return stream, None

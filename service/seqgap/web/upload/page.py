@@ -2,7 +2,7 @@
 
 import asyncio
 import io
-from contextlib import suppress
+from contextlib import nullcontext
 from typing import Any
 
 from fastapi import Request, Response
@@ -61,7 +61,7 @@ async def show_upload(request: Request, session: str = "") -> Response:
 async def preview_table(request: Request) -> Response:
     """The body is the file, and the query has the form's fields. Nothing is recorded."""
     reading = await _read(request)
-    with reading.table or suppress():
+    with reading.table or nullcontext():
         return await _render_form(request, reading, 200)
 
 
