@@ -8,6 +8,7 @@ import numpy as np
 from seqgap.engine.arrays import Ints
 from seqgap.engine.engine import Engine
 from seqgap.engine.results import reports
+from seqgap.engine.rules.signal_count import SignalCountRule
 from seqgap.engine.verdicts import UNDECIDED
 from seqgap.web.display import charts
 from seqgap.web.display.charts import Boundary, Chart, Line
@@ -17,7 +18,7 @@ _CHARTED_WHOLE, _CHARTED_ON_EACH_SIDE = 12, 4
 
 def evidence(engine: Engine, extra: str | None = None) -> dict[str, Any]:
     """Of all hypotheses, or in a large family of those nearest a verdict and the one `extra`."""
-    family, kind = engine.family, str(engine.design.procedure.type)
+    family, kind = engine.family, engine.design.procedure.type
     chosen = family.everyone if family.size <= _CHARTED_WHOLE else _nearest(engine)
     nearest = len(chosen)
     if extra in family.ids:
@@ -58,12 +59,13 @@ def _stepwise(series: list[dict[str, Any]]) -> dict[str, Chart]:
     return found
 
 
-def _boundary_rule(engine: Engine) -> Any:
+def _boundary_rule(engine: Engine) -> SignalCountRule:
     """A joint gap-intersection test stops on its gaps as a whole, and those have their own charts.
 
     Otherwise the gaps move the boundaries that each hypothesis must cross.
     """
     rule = engine.rule
+    assert isinstance(rule, SignalCountRule)
     return rule if engine.per_stream or rule.is_gap else dataclasses.replace(rule, c=None, d=None)
 
 
@@ -90,7 +92,7 @@ def _gap(gap: dict[str, Any], threshold: float) -> dict[str, Any]:
 
 
 def _nearest(engine: Engine) -> Ints:
-    if str(engine.design.procedure.type) == "stepwise":
+    if engine.design.procedure.type == "stepwise":
         return reports.nearest(engine, 2 * _CHARTED_ON_EACH_SIDE)
     # Some for each boundary: of thousands, the very nearest would all lie on one point.
     rule, x, side = _boundary_rule(engine), engine.evidence.weighted_llr, _CHARTED_ON_EACH_SIDE
