@@ -16,7 +16,7 @@ _TITLES = {
     ("bernoulli", None): "Probability",
     ("poisson", None): "Rate of events",
     ("exponential", None): "Rate of events",
-    ("estimate", None): "Your own estimate",
+    ("estimate", None): "Estimate",
     ("llr", None): "Mean log-likelihood ratio",
 }
 
@@ -95,7 +95,7 @@ class Measure(NamedTuple):
             places = max(places - 1, 2)
         if places > 8 or abs(shown) >= 1e12:
             return number(shown, 6, sign) + self.unit
-        return f"{shown:{sign},.{places}f}{self.unit}".replace("-", "−")
+        return f"{shown:{sign if shown else ''},.{places}f}{self.unit}".replace("-", "−")
 
     def interval(self, lower: float | None, upper: float | None) -> str:
         if self.origin and lower == 0:

@@ -86,10 +86,16 @@ class Results:
                 "side": outcomes.side_shown(item, measure),
                 "stream": given.stream,
                 "control": given.control,
-                "at_verdict": None if undecided else float(self._engine.verdicts.x[j]),
+                "at_verdict": None if undecided else self._at_verdict(j),
                 "needs_data": undecided and self._running,
             }
         return items
+
+    def _at_verdict(self, j: int) -> dict[str, float]:
+        """The evidence that decided a hypothesis. Its present evidence has moved on since."""
+        verdicts, names = self._engine.verdicts, ("weighted_llr", *self._engine.rule.charted)
+        values = [float(verdicts.x[j]), *verdicts.scores[:, j].tolist()]
+        return dict(zip(names, values, strict=True))
 
     def csv(self) -> bytes:
         return "".join(csv_lines(_COLUMNS, self._csv_rows())).encode("utf-8-sig")
