@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from seqgap.web.display import words
-from seqgap.web.display.outcomes import RECOMMENDATIONS
+from seqgap.web.display.outcomes import RECOMMENDATIONS, side_named
 
 Row = Mapping[str, Any]
 
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
 
 
 def answer(recommendations: Mapping[str, str], rows: Sequence[Row], running: bool) -> Answer:
-    """A row is as in an experiment's `results`, with its `measure` and its good `direction`."""
+    """A row is as in an experiment's `results`, with its `measure` and its `better` side."""
     variants = {
         kind: names
         for kind in _HEADLINES
@@ -58,7 +58,7 @@ def _headline(variants: Mapping[str, list[str]]) -> Markup:
     parts = []
     for kind, names in variants.items():
         # Each was compared with the control alone, so nothing ranks those that may ship.
-        named = _listed(map(_name, names), "or" if kind == "ship" else "and")
+        named = _listed(map(_name, names), " or " if kind == "ship" else " and ")
         many = len(names) > _MOST_NAMED
         parts.append(Markup(_HEADLINES[kind]).format(f"{len(names)} variants" if many else named))
     text = Markup("; ").join(parts)
@@ -69,9 +69,9 @@ def _name(text: str) -> Markup:
     return Markup('<bdi class="name">{}</bdi>').format(text)
 
 
-def _listed(parts: Iterable[Markup], last: str = "and") -> Markup:
+def _listed(parts: Iterable[Markup], last: str = " and ") -> Markup:
     *first, final = parts
-    return Markup(f" {last} ").join([Markup(", ").join(first), final]) if first else final
+    return Markup(last).join([Markup(", ").join(first), final]) if first else final
 
 
 def _metrics(rows: Sequence[Row], one: str, many: str) -> Markup:
@@ -91,7 +91,7 @@ def _moved(row: Row) -> Markup:
 def _sought(row: Row) -> str:
     """The size of the good change that a goal looks for."""
     measure = row["measure"]
-    side = max if row["direction"] == "up" else min
+    side = max if side_named(row["better"]) > 0 else min
     return str(measure.stated(side(measure.alternatives)).lstrip("+−"))
 
 
@@ -135,5 +135,5 @@ def _awaited(waiting: Sequence[Row]) -> Markup:
 
 def _sentence(clauses: Sequence[Markup], reservation: Markup | None = None) -> Markup:
     """It starts with a metric's own name, whose case is left alone."""
-    parts = [Markup(", and ").join(clauses), reservation]
+    parts = [_listed(clauses, ", and ") if clauses else None, reservation]
     return Markup(", but ").join(filter(None, parts)) + "."

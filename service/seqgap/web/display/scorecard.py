@@ -7,6 +7,7 @@ from typing import Any
 
 from seqgap.web.display.axes import Axis
 from seqgap.web.display.measures import Measure
+from seqgap.web.display.outcomes import side_named
 
 # How many times the span of the estimates an axis may reach past them, to follow an interval.
 _REACH = 1.0
@@ -14,11 +15,22 @@ _HAZARD_TICKS = (0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100)
 
 
 def panels(items: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One panel for each kind of measure. An item needs `measure`, `estimate` and `interval`."""
+    """One panel for each kind of measure.
+
+    An item needs `measure`, `estimate`, `interval` and the side that is `better`, if it is known.
+    """
     groups = defaultdict(list)
     for item in items:
         groups[item["measure"].title, item["measure"].neutral].append(item)
     return [_panel(group) for group in groups.values()]
+
+
+def _sought(item: dict[str, Any]) -> list[float]:
+    """The changes looked for. Of two, only the good one, if the design says which that is."""
+    measure, better = item["measure"], side_named(item["better"])
+    if better and len(measure.alternatives) == 2:
+        return [(max if better > 0 else min)(measure.alternatives)]
+    return [each for each in measure.alternatives if each != measure.neutral]
 
 
 def _panel(items: list[dict[str, Any]]) -> dict[str, Any]:
@@ -47,9 +59,7 @@ def _panel(items: list[dict[str, Any]]) -> dict[str, Any]:
             "lower": place(item["interval"]["lower"], 0),
             "upper": place(item["interval"]["upper"], 100),
             "margin": place(item["measure"].margin),
-            "sought": [
-                place(each) for each in item["measure"].alternatives if each != measure.neutral
-            ],
+            "sought": [place(each) for each in _sought(item)],
         }
         for item in items
     ]

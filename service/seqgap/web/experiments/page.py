@@ -62,16 +62,20 @@ async def _unblinded(
 
 def _outlook(design: ExperimentDesign, result: Mapping[str, Any]) -> dict[str, Any] | None:
     """The planner's forecast, with dates in place of days to go."""
-    if "continue" not in result["recommendations"].values():
+    waiting = [name for name, kind in result["recommendations"].items() if kind == "continue"]
+    if not waiting or (forecast := forecast_running(design, result)) is None:
         return None
-    if (forecast := forecast_running(design, result)) is None:
-        return None
-    horizon, days = (
-        words.instant(result["horizon"]),
-        {"median": forecast.median, "p90": forecast.p90},
-    )
-    dates = {name: None if x is None else horizon + timedelta(days=x) for name, x in days.items()}
-    return dates | {"chances": forecast.chances}
+    horizon = words.instant(result["horizon"])
+
+    def date(days: float | None) -> str | None:
+        return None if days is None else words.day(horizon + timedelta(days=days))
+
+    return {
+        "median": date(forecast.median),
+        "p90": date(forecast.p90),
+        "at_deadline": forecast.median is not None and forecast.median == forecast.deadline,
+        "chances": {name: forecast.chances[name] for name in waiting},
+    }
 
 
 @routes.get("/ui/experiments/{key:key}/results.csv", "results")

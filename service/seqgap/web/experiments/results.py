@@ -39,7 +39,7 @@ def shown(
         row = result["results"][place] | {
             "measure": measure,
             "design": metric,
-            "direction": metric.direction,
+            "better": metric.direction,
         }
         chart = lift_chart(row, history[place]) if place < _MOST_LIFT_CHARTS else None
         rows.append(row | {"chart": chart, "hypothesis": items[place]})

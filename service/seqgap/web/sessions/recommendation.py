@@ -34,10 +34,10 @@ def _is_goal_or_guardrail(measure: Measure, better: int) -> bool:
     return measure.margin is not None or (better != 0 and measure.null == measure.neutral)
 
 
-def recommendation(design: Design, items: list[dict[str, Any]], running: bool) -> Answer:
-    """`items` are all of the session's hypotheses, in order."""
+def recommendation(items: list[dict[str, Any]], running: bool) -> Answer:
+    """`items` are all of the session's hypotheses."""
     rows = []
-    for item, given in zip(items, design.hypotheses, strict=True):
+    for item in items:
         variant, metric = _variant_and_metric(item["stream"], item["control"])
         rows.append(
             {
@@ -48,7 +48,7 @@ def recommendation(design: Design, items: list[dict[str, Any]], running: bool) -
                 "outcome": _OUTCOMES.get(item["outcome"], item["outcome"]),
                 "estimate": item["estimate"],
                 "measure": item["measure"],
-                "direction": "down" if given.better == "lower" else "up",
+                "better": item["better"],
                 "young_until": None,
             }
         )

@@ -82,6 +82,7 @@ class Results:
             item |= {
                 "model": given.model,
                 "measure": measure,
+                "better": given.better,
                 "outcome": outcomes.outcome(item, measure, given.better),
                 "side": outcomes.side_shown(item, measure),
                 "stream": given.stream,
@@ -113,7 +114,7 @@ class Results:
         design = self._engine.design
         if not (self._engine.observations and can_recommend(design)):
             return None
-        return recommendation(design, self.items(self._family.everyone), self._running)
+        return recommendation(self.items(self._family.everyone), self._running)
 
     def _findings(self) -> dict[str, dict[str, Any]]:
         """For each outcome but "undecided": how many have it, and the first few."""

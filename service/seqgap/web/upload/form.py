@@ -152,5 +152,5 @@ def _effect(metric: MetricRow) -> Effect:
     size = share(metric.size, at) if relative else float(needed(metric.size, at))
     if size <= 0:
         raise invalid(at, "give a number above 0")
-    better = "lower" if metric.better == "lower" else "higher"
-    return Effect(size, relative, better, metric.role == "guardrail")
+    is_lower = metric.better == "lower"
+    return Effect(size, relative, "lower" if is_lower else "higher", metric.role == "guardrail")

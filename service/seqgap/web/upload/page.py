@@ -12,10 +12,11 @@ from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design
 from seqgap.errors import InvalidInput, invalid
-from seqgap.files import questions, recording
+from seqgap.files import questions
 from seqgap.files.options import TableOptions
 from seqgap.files.preview import preview
 from seqgap.files.questions import TableError
+from seqgap.files.recording import record
 from seqgap.files.table import Table
 from seqgap.web.pages import redirect, render
 from seqgap.web.upload import form
@@ -80,7 +81,7 @@ async def upload_table(request: Request) -> Response:
                 )
             session = query.get("session") or (await sessions.create(call, table.design))["id"]
             name = query.get("upload_name", "")[:200]
-            recorded = await recording.record(table, sessions, session, call, name)
+            recorded = await record(table, sessions, session, call, name)
         except InvalidInput as error:
             reading.problem = error
             return await _render_form(request, reading, 422)
