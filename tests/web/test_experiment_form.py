@@ -9,9 +9,9 @@ import sys
 import uuid
 
 import pytest
-from seqgap.planning.forecast import forecast
 
 from seqgap.design.experiment import parse_experiment
+from seqgap.planning.forecast import forecast
 from tests.support.api import ok
 from tests.web.reading import part, shown, text
 from tests.web.shop import CONVERSION, LATENCY, WIN, experiment
