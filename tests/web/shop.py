@@ -61,7 +61,7 @@ def experiment(http, treatments, days=DAYS + 2, **changes):
 def users_csv(users, new=WIN):
     """A table with this many users in the control, and as many in the variant "new"."""
     rows = [
-        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + 20 * (user % 5 - 2)}\n"
+        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + 20 * (2 * user % 5 - 2)}\n"
         for user in range(users)
         for variant, (orders, ms) in (("control", CONTROL), ("new", new))
     ]

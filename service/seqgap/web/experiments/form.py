@@ -80,7 +80,7 @@ def baselines(form: MultiDict, document: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for (at, row), metric in zip(_metric_rows(form), document["metrics"], strict=True):
         at += "/baselines"
-        if row["kind"] == "any":
+        if metric["kind"] == "any":
             found[metric["id"]] = share(row["baseline_rate"], at)
         else:
             figures = ("mean", "sd")
