@@ -79,6 +79,9 @@ class Results:
         for j, item in zip(chosen.tolist(), items, strict=True):
             given, undecided = self._engine.design.hypotheses[j], item["verdict"] == "undecided"
             measure = Measure.of(given.model)
+            if item.get("analyses"):
+                # A trial's interval and z are those of an analysis, and later data are not in them.
+                item["estimate"] = item["analyses"][-1]["estimate"]
             item |= {
                 "model": given.model,
                 "measure": measure,
