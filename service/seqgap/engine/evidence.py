@@ -113,7 +113,13 @@ class Evidence:
             if moves.strata is not None and len(moves.streams):
                 columns = self.cells.find(moves.streams, moves.strata)
                 self.cells.add(columns, np.array([moves.values, moves.auxiliary]))
-        if running is None and self.moments is None:
+        if running is None and self.moments is None and len(streams) == 1:
+            # The same arithmetic as below, at a fifth of the cost.
+            totals, stream = self.totals, streams.item()
+            totals[COUNT, stream] += 1.0
+            totals[EXCESS, stream] += values.item() - totals.item(CENTRE, stream)
+            self._touch(stream)
+        elif running is None and self.moments is None:
             # ufunc.at adds in order, exactly as a RunningTotals does.
             np.add.at(self.totals[COUNT], streams, 1.0)
             np.add.at(self.totals[EXCESS], streams, values - self.totals[CENTRE][streams])
@@ -155,7 +161,7 @@ class Evidence:
                 found[place] = self.cuts.risk_sets(int(family.treatment[j]), int(family.control[j]))
         return found
 
-    def _touch(self, streams: Ints | slice) -> None:
+    def _touch(self, streams: Ints | slice | int) -> None:
         for stale in self._stale.values():
             stale[streams] = True
 

@@ -61,6 +61,8 @@ def unknown_stream(family: Family, at: str, name: object) -> InvalidInput:
 
 def stream_indices(family: Family, names: Sequence[str], field: str) -> Ints:
     """The index of each name. `field` is the list that an error points into."""
+    if len(names) == 1 and names[0] in family.index:
+        return np.array([family.index[names[0]]], np.intp)
     indices = np.empty(len(names), np.intp)
     try:
         for start in range(0, len(names), _SLICE):
@@ -112,7 +114,8 @@ def check(family: Family, batch: Batch, booleans: Bools | None = None) -> None:
     def needing(need: Needs) -> Bools:
         return family.needs[need][streams]
 
-    if not np.abs(values).max(initial=0.0) <= limits.LARGEST:
+    largest = abs(values.item()) if len(values) == 1 else np.abs(values).max(initial=0.0)
+    if not largest <= limits.LARGEST:
         refuse(~(np.abs(values) <= limits.LARGEST), "takes finite numbers of at most 1e50 in size")
     if booleans is not None:
         refuse(booleans & ~needing(Needs.BINARY), "is not binary; send a number, not true or false")
@@ -121,7 +124,7 @@ def check(family: Family, batch: Batch, booleans: Bools | None = None) -> None:
         refuse(needing(Needs.ESTIMATES), "takes an estimate and its standard error as a summary")
     if Needs.SUBJECTS in present:
         refuse(needing(Needs.SUBJECTS), "has a survival model, which takes subjects, not events")
-    if family.any_adjusted or any(each is not None for each in batch[3:]):
+    if family.any_adjusted or not (batch.strata is batch.covariates is batch.denominators is None):
         for field, bad, why in _unfit_adjustments(family, batch):
             refuse(bad, why, field)
     if Needs.BINARY in present:
