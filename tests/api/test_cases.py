@@ -17,8 +17,14 @@ def test_worked_case_of_the_papers_procedures(http, case):
 
 
 @cases("stepwise", "models")
-def test_worked_case_on_each_store(each_server, case):
-    check(each_server.http, case)
+def test_worked_case_of_stepwise_or_a_richer_model(http, case):
+    check(http, case)
+
+
+@pytest.mark.slow
+@cases("stepwise", "models")
+def test_worked_case_on_postgres(postgres_server, case):
+    check(postgres_server.http, case)
 
 
 def check(http, case):

@@ -48,6 +48,18 @@ def test_the_record_has_each_verdicts_direction_and_whether_the_final_look_gave_
         assert [(v["verdict"], v["direction"], v["final_look"]) for v in found] == expected
 
 
+def test_a_blinded_key_sees_no_stepwise_verdict_nor_a_bar_that_one_has_lowered(keyed_server):
+    blind, everything = keyed_server.by["blind"], keyed_server.by["all"]
+    seen, verdicts = [], []
+    for effect in (-1, 0.15):
+        path = create(everything, STEPWISE, max_looks=5)
+        bodies = [estimates(count, clear=effect, late=0.15) for count in (50, 50, 60)]
+        seen.append([post(blind, path, body) | {"id": 0, "created_at": 0} for body in bodies])
+        verdicts.append(ok(everything.get(path))["rejected"])
+    assert verdicts == [["clear"], []]
+    assert seen[0] == seen[1]
+
+
 def test_a_skipped_event_takes_its_stratum_and_covariate_with_it(each_server):
     http, path = each_server.http, create(each_server.http, ADJUSTED)
     assert post(http, path, {"events": ADJUSTED_EVENTS})["receipt"]["duplicates"] == 1

@@ -14,19 +14,21 @@ from seqgap.storage import log, tables
 from tests.support import reference
 from tests.support.api import NEUTRAL, NORMAL, events
 from tests.support.designs import random_case
+from tests.support.extended_designs import any_case
 from tests.support.scripts import SCRIPTS
 from tests.support.service import started
 
 pytestmark = pytest.mark.anyio
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snapshots", [True, False], ids=["snapshots", "replay"])
 async def test_a_restart_between_any_two_requests(database, monkeypatch, snapshots):
     if snapshots:
         monkeypatch.setattr(cached_session, "_ENTRY_COST", 1 << 20)
-    for seed in range(12):
-        design, bodies = random_case(np.random.default_rng([seed, snapshots]))
-        literal = reference.Reference(design)
+    for seed, case in enumerate([random_case] * 12 + [any_case] * 12):
+        design, bodies = case(np.random.default_rng([seed, snapshots]))
+        literal = reference.start(design)
         async with started(database) as steady:
             kept, restarted = await steady.create(design), await steady.create(design)
             for body in bodies:

@@ -113,7 +113,7 @@ class CachedSession:
             self.state.engine.restore({name: _array(*each) for name, each in arrays.items()})
         except (LookupError, ValueError):
             return False
-        self.state.draft, self.state.fixed = False, True
+        self.state.fix()
         self.seq, self.head, self._backlog, self._snapshot_bytes = seq, head, 0, len(body)
         return True
 

@@ -78,8 +78,11 @@ class SessionState:
 
     def facts(self, step: Step) -> Facts:
         """Note that the engine has taken `step`, which fixes the design, and give what to log."""
-        self.draft, self.fixed = False, True
+        self.fix()
         return facts_of(step, self.engine)
+
+    def fix(self) -> None:
+        self.draft, self.fixed = False, True
 
     def recorded(self, facts: Facts) -> Outcome:
         """The outcome that an entry's header records."""

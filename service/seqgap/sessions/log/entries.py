@@ -58,7 +58,10 @@ class Entry:
 
     @classmethod
     def replay(cls, state: SessionState, header: Header, data: bytes, decide: bool) -> Facts:
-        """Apply a stored entry. Its verdicts are taken as facts, unless `decide`."""
+        """Apply a stored entry. Its verdicts are taken as they are stored, unless `decide`.
+
+        With `decide`, this gives the facts that the rule finds.
+        """
         return {}
 
     @classmethod
@@ -145,8 +148,11 @@ class DataEntry(Entry, ABC):
         for name in table.columns:
             if name not in cls.columns:
                 raise FromNewerRelease(f"data with the field {name!r}")
-        recorded = None if decide else state.recorded(header)
-        return state.facts(cls.of(header, table).apply(state.engine, recorded))
+        if decide:
+            return state.facts(cls.of(header, table).apply(state.engine, None))
+        cls.of(header, table).apply(state.engine, state.recorded(header))
+        state.fix()
+        return {}
 
     @classmethod
     def shown(cls, codec: Codec, header: Header, data: bytes, streams: Sequence[str]) -> Any:
