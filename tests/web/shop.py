@@ -1,5 +1,6 @@
 """Experiments on a made-up shop, whose every figure is fixed, so that tests can work them out."""
 
+import random
 import uuid
 from datetime import UTC, datetime, timedelta
 
@@ -60,8 +61,9 @@ def experiment(http, treatments, days=DAYS + 2, **changes):
 
 def users_csv(users, new=WIN):
     """A table with this many users in the control, and as many in the variant "new"."""
+    noise = random.Random(0)
     rows = [
-        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + 20 * (2 * user % 5 - 2)}\n"
+        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + noise.randint(-40, 40)}\n"
         for user in range(users)
         for variant, (orders, ms) in (("control", CONTROL), ("new", new))
     ]

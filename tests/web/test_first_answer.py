@@ -44,7 +44,7 @@ def test_the_form_and_posted_events_give_a_recommendation(visit, start_server):
     offered = "field => [...field.list.options].map(option => option.value)"
     assert guardrail.locator("[name=property]").evaluate(offered) == ["ms"]
     guardrail.locator("[name=property]").fill("ms")
-    guardrail.get_by_label("Better is").select_option("down")
+    expect(guardrail.get_by_label("Better is")).to_have_value("down")
     guardrail.locator("[name=size]").fill("5")
     guardrail.get_by_label("Mean today").fill("200")
     guardrail.get_by_label("Spread between users").fill("30")

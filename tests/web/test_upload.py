@@ -55,7 +55,8 @@ def created(http, table, **fields):
             users_csv(50),
             "a row for each user",
             {"arm": "variant", "control": "control", "id_column": "user_id"}
-            | {"better.converted": "higher", "better.latency_ms": "lower"},
+            | {"better.converted": "higher", "better.latency_ms": "lower"}
+            | {"role.converted": "goal", "role.latency_ms": "guardrail"},
         ),
         (TOTALS, "totals", {"arm": "variant", "control": "A", "count_column": "visitors"}),
         (EVENT_LOG, "an event log", {"id_column": "user_id", "time": "timestamp"}),

@@ -19,6 +19,7 @@ from seqgap.errors import invalid
 from seqgap.planning.forecast import Forecast, forecast
 from seqgap.web.experiments.form import LABELS, baselines, design_document
 from seqgap.web.forms import in_the_forms_words, needed
+from seqgap.web.guesses import LOWER_IS_BETTER
 from seqgap.web.pages import query, read_form, redirect, render
 
 routes = Routes()
@@ -33,7 +34,7 @@ async def show_experiment_form(request: Request) -> Response:
     names = await events_of(request).names(call_of(request))
     for each in names["experiments"]:
         each["control"] = _likely_control(each["variants"])
-    return await render(request, "new_experiment.html", names=names)
+    return await render(request, "new_experiment.html", names=names, lower=LOWER_IS_BETTER)
 
 
 def _likely_control(variants: Mapping[str, int]) -> str:

@@ -51,6 +51,13 @@ function suggest({ target }) {
       field.setAttribute("list", `${field.dataset.property}-${known?.dataset.number}`);
     }
   }
+  const side = target.closest(".row")?.querySelector("[data-lower]");
+  if (target === side) delete side.dataset.lower; // the user's own choice stands
+  else if (side && ["event", "property"].includes(target.name)) {
+    const names = [...target.closest(".row").querySelectorAll("[name=event], [name=property]")];
+    const lower = new RegExp(side.dataset.lower, "i");
+    side.value = names.some((field) => lower.test(field.value)) ? "down" : "up";
+  }
   if (target.name === "direction" && elements.better && target.value !== "either") {
     elements.better.value = ["up", "not_lower"].includes(target.value) ? "higher" : "lower";
   }

@@ -17,16 +17,12 @@ from seqgap.files.options import TableOptions
 from seqgap.files.preview import Preview
 from seqgap.files.questions import LABELS, Choice
 from seqgap.schema import parse
+from seqgap.web import guesses
 from seqgap.web.forms import needed, share
 
 Query = ImmutableMultiDict[str, str]
 
 _DEFAULT_LIFT, _DEFAULT_HAZARD_RATIO = "5", "0.75"
-_LOWER_IS_BETTER = re.compile(
-    r"latenc|load.?time|error|crash|churn|bounce|refund|cancel|complain|unsubscr|fail|death|died"
-    r"|mortal|adverse|bleed|(^|[\W_])ms($|[\W_])",
-    re.IGNORECASE,
-)
 _TYPES = typing.get_type_hints(TableOptions)
 # The form has its own fields for these, or leaves them to the command line.
 _NOT_LISTED = ("arm", "metric", "final")
@@ -107,8 +103,8 @@ def metric_rows(query: Query, options: TableOptions, preview: Preview) -> list[M
         MetricRow(
             name,
             name in options.metric,
-            query.get(f"role.{name}", "goal"),
-            query.get(f"better.{name}", "lower" if _LOWER_IS_BETTER.search(name) else "higher"),
+            query.get(f"role.{name}", guesses.role(name, options.metric)),
+            query.get(f"better.{name}", guesses.better_side(name)),
             query.get(f"size.{name}", _DEFAULT_LIFT),
             query.get(f"scale.{name}", "percent"),
         )
