@@ -61,9 +61,9 @@ def experiment(http, treatments, days=DAYS + 2, **changes):
 
 def users_csv(users, new=WIN):
     """A table with this many users in the control, and as many in the variant "new"."""
-    noise = random.Random(0)
+    noise = random.Random(0).randint
     rows = [
-        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + noise.randint(-40, 40)}\n"
+        f"{variant[0]}{user},{variant},{int(7 * user % 10 < orders)},{ms + noise(-40, 40)}\n"
         for user in range(users)
         for variant, (orders, ms) in (("control", CONTROL), ("new", new))
     ]

@@ -87,6 +87,7 @@ def test_a_refusal_names_the_field(http, changes, words):
     assert words in shown(http.post("/new", data=FORM | changes), 422)
 
 
+@pytest.mark.slow
 def test_the_duration_is_the_planners(http):
     form = FORM | {"effect": "50", "prior": "exact", "signals": "1"}
     assert "Control’s rate: fill this in" in shown(http.post("/ui/duration", data=form), 422)

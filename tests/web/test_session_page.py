@@ -183,7 +183,7 @@ def test_the_csv_has_the_figures_of_the_api(http):
     rows = list(csv.DictReader(reply.content.decode("utf-8-sig").splitlines()))
     for row, item in zip(rows, hypotheses(http, path), strict=True):
         item |= item.pop("interval")
-        arm = item.pop("arms", {}).get("treatment", {})
+        arm = item.pop("arms")["treatment"]
         item |= {f"treatment_{name}": value for name, value in arm.items()}
         assert {name: row[name] for name in item} == {
             name: "" if value is None else str(value) for name, value in item.items()

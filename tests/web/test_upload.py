@@ -11,8 +11,9 @@ import pytest
 
 from tests.support.api import create, hypotheses, ok
 from tests.support.servers import clean_environment
-from tests.web.reading import shown
+from tests.web.reading import page_of, shown
 from tests.web.shop import users_csv
+from tests.web.trial import DESIGN, cut
 
 TOTALS = "date,variant,visitors,conversions\n" + "".join(
     f"2026-03-0{day},A,1000,{100 + day}\n2026-03-0{day},B,1000,{150 + day}\n" for day in (2, 3, 4)
@@ -99,9 +100,10 @@ def test_a_question_comes_with_answers_that_settle_it(http):
         (users_csv(20), {"encoding": "runes"}, "Encoding: give a name such as"),
         (users_csv(20), {"decimal": "dot"}, "Decimal mark:"),
         (users_csv(20), {"size.converted": "0"}, "The change in converted: give a percentage"),
+        ("arm,paid\nred,1\nblue,0\n", {}, "Choose the control"),
         (users_csv(20), {"guessed": "on", "arm": "variant"}, "Tick at least one metric"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_refusal_names_the_field(http, table, fields, words):
     assert words in shown(post(http, table, **fields), 422)
@@ -156,3 +158,29 @@ def test_rows_sorted_by_outcome_need_consent(http):
     assert "Nothing was recorded" in add(http, path, table, 422)
     assert ok(http.get(path))["observations"] == 0
     assert "Warning." in add(http, path, table, consent="on")
+
+
+def adam_table(month):
+    """The trial's overall survival as an ADaM table, in which 0 marks an event."""
+    subjects = [each for each in cut(month, {"OS": 0.5, "PFS": 1}) if "OS" in each["stream"]]
+    return "USUBJID,TRTP,PARAMCD,AVAL,CNSR\n" + "".join(
+        f"S{number},{each['stream'][:-3]},OS,{each['time']},{int(not each['event'])}\n"
+        for number, each in enumerate(subjects)
+    )
+
+
+def test_a_trials_table_makes_a_test_of_its_hazard_ratio(http):
+    assert "a trial’s times to an event" in shown(post(http, adam_table(24), "/preview"))
+    path = created(http, adam_table(24))
+    assert hypotheses(http, path)[0]["estimate"] == pytest.approx(0.5, abs=0.01)
+    assert "Kaplan–Meier" in shown(http.get(page_of(path)))
+
+
+def test_each_data_cut_is_an_analysis_and_the_last_can_be_declared_final(http):
+    endpoint = DESIGN["hypotheses"][0] | {"passes_to": None, "planned": 5_000}
+    path = create(http, DESIGN | {"hypotheses": [endpoint]})
+    asked = post(http, adam_table(2), "/preview", session=path[-32:])
+    assert "This is the final analysis" in shown(asked)
+    add(http, path, adam_table(2))
+    add(http, path, adam_table(3), final="on")
+    assert [each["final"] for each in hypotheses(http, path)[0]["analyses"]] == [False, True]

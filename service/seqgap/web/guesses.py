@@ -1,10 +1,21 @@
-"""What a metric's name suggests. A form starts from these guesses, and shows them."""
+"""What the names of metrics and variants suggest. A form starts from these guesses, and shows them."""
 
 import re
+from collections.abc import Iterable
+
+from seqgap.files.names import suggests
 
 # The browser runs this pattern too, so it keeps to what JavaScript reads alike.
 _TECHNICAL = r"latenc|load.?time|error|crash|(^|[\W_])ms($|[\W_])"
-LOWER_IS_BETTER = f"{_TECHNICAL}|churn|bounce|refund|cancel|complain|unsubscr|fail|death|died|mortal|adverse|bleed"
+_HARMS = "churn|bounce|refund|cancel|complain|unsubscr|fail|death|died|mortal|adverse|bleed"
+LOWER_IS_BETTER = f"{_TECHNICAL}|{_HARMS}"
+
+
+def control(variants: Iterable[str]) -> str:
+    """Blank if no name says so: a wrong guess would turn every result upside down."""
+    named = [name for name in variants if suggests(name, "control")]
+    # "control" is a surer sign than "A".
+    return max(named, key=lambda name: len(name) > 2, default="")
 
 
 def better_side(name: str) -> str:

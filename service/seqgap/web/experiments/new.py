@@ -1,7 +1,6 @@
 """The form that creates an experiment, and its estimate of the duration."""
 
 import asyncio
-from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
@@ -17,14 +16,13 @@ from seqgap.design.experiment import parse_experiment
 from seqgap.design.experiment_time import moment
 from seqgap.errors import invalid
 from seqgap.planning.forecast import Forecast, forecast
+from seqgap.web import guesses
 from seqgap.web.experiments.form import LABELS, baselines, design_document
 from seqgap.web.forms import in_the_forms_words, needed
-from seqgap.web.guesses import LOWER_IS_BETTER
 from seqgap.web.pages import query, read_form, redirect, render
 
 routes = Routes()
 
-_CONTROLS = ("control", "baseline", "current", "original", "default", "off", "false", "a", "0")
 # One forecast at a time, so that typing in many tabs cannot take every core.
 _forecasting = asyncio.Lock()
 
@@ -33,14 +31,8 @@ _forecasting = asyncio.Lock()
 async def show_experiment_form(request: Request) -> Response:
     names = await events_of(request).names(call_of(request))
     for each in names["experiments"]:
-        each["control"] = _likely_control(each["variants"])
-    return await render(request, "new_experiment.html", names=names, lower=LOWER_IS_BETTER)
-
-
-def _likely_control(variants: Mapping[str, int]) -> str:
-    """Blank if no name says so: a wrong guess would turn every result upside down."""
-    folded = {name.casefold(): name for name in variants}
-    return next((folded[name] for name in _CONTROLS if name in folded), "")
+        each["control"] = guesses.control(each["variants"])
+    return await render(request, "new_experiment.html", names=names, lower=guesses.LOWER_IS_BETTER)
 
 
 @routes.post("/new-experiment", "write")

@@ -29,6 +29,7 @@ _COLUMNS = (
     *("id", "verdict", "estimate", "lower", "upper", "model", "scale", "weight", "llr"),
     *("weighted_llr", "observations", "decided_at", "held", "stream", "control", "needs_data"),
     *("outcome", "treatment_count", "treatment_mean", "control_count", "control_mean"),
+    "standard_error",
 )
 
 

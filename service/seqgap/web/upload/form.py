@@ -24,7 +24,7 @@ Query = ImmutableMultiDict[str, str]
 
 _DEFAULT_LIFT, _DEFAULT_HAZARD_RATIO = "5", "0.75"
 _TYPES = typing.get_type_hints(TableOptions)
-# The form has its own fields for these, or leaves them to the command line.
+# The form has its own fields for these.
 _NOT_LISTED = ("arm", "metric", "final")
 # For each kind of table, the options that are asked outright. The rest are folded away.
 _ASKED = {
@@ -117,7 +117,7 @@ def settings(query: Query, preview: Preview) -> dict[str, str]:
     control = query.get("control", "")
     return {
         "name": query.get("name", ""),
-        "control": control if control in preview.arms else preview.control or "",
+        "control": control if control in preview.arms else guesses.control(preview.arms),
         "hazard_ratio": query.get("hazard_ratio", _DEFAULT_HAZARD_RATIO),
         "alpha": query.get("alpha", "5"),
         "beta": query.get("beta", "20"),
@@ -125,8 +125,10 @@ def settings(query: Query, preview: Preview) -> dict[str, str]:
 
 
 def comparison(given: dict[str, str], metrics: list[MetricRow], preview: Preview) -> Comparison:
-    if not given["control"]:
+    if not preview.arms:
         raise invalid("", "choose the column that names each row’s variant, and then the control")
+    if not given["control"]:
+        raise invalid("", "choose the control: the variant that the others are compared with")
     test: dict[str, Any] = {
         "alpha": share(given["alpha"], "Risk of a false finding"),
         "beta": share(given["beta"], "Risk of a missed effect"),

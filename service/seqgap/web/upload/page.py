@@ -32,7 +32,7 @@ class _Reading:
     """An attempt to read the table. It keeps what it had learnt when it met a `problem`."""
 
     def __init__(self, content: bytes, query: form.Query, design: Design | None) -> None:
-        self.options = TableOptions()
+        self.design, self.options = design, TableOptions()
         self.table: Table | None = None
         self.problem: InvalidInput | None = None
         self.shown: dict[str, Any] = {"preview": None, "metrics": [], "settings": None}
@@ -110,6 +110,7 @@ async def _render_form(request: Request, reading: _Reading, status: int) -> Resp
         status,
         **reading.shown,
         options=reading.options,
+        is_trial=reading.design and reading.design.procedure.type == "group_sequential",
         fields=list(form.fields(reading.options, reading.shown["preview"])),
         report=reading.table and reading.table.report,
         problem=problem and _in_plain_words(problem),
