@@ -1,4 +1,4 @@
-"""What the names of metrics and variants suggest. A form starts from these guesses, and shows them."""
+"""What the names of metrics and variants suggest. A form starts from these guesses."""
 
 import re
 from collections.abc import Iterable
@@ -13,9 +13,9 @@ LOWER_IS_BETTER = f"{_TECHNICAL}|{_HARMS}"
 
 def control(variants: Iterable[str]) -> str:
     """Blank if no name says so: a wrong guess would turn every result upside down."""
-    named = [name for name in variants if suggests(name, "control")]
-    # "control" is a surer sign than "A".
-    return max(named, key=lambda name: len(name) > 2, default="")
+    named = [name for name in sorted(variants) if suggests(name, "control")]
+    # "control" is a surer sign than "old", and that than "A".
+    return max(named, key=lambda name: ("control" in name.casefold(), len(name) > 2), default="")
 
 
 def better_side(name: str) -> str:
