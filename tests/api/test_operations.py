@@ -46,6 +46,26 @@ def test_metrics_logs_and_a_cache_that_keeps_its_bound(start_server):
     assert lines[made]["status"] == 404
 
 
+def test_no_metric_depends_on_a_result(start_server, location):
+    http, moves = start_server(database=location).http, {}
+    metrics(http)
+    timings = ("_bucket", "_sum", "_created")
+    procedure = {"type": "gap_intersection", "min_signals": 1, "max_signals": 3}
+    for values in ([9, 9, -9, -9], [1, -50, -50, -50], [50, 50, 50, 1], [1, 1, 1, 1]):
+        before = metrics(http)
+        path = create(http, procedure=procedure, hypotheses=[{"id": name} for name in "abcd"])
+        body = {"by_stream": {name: [value] for name, value in zip("abcd", values, strict=True)}}
+        status = ok(http.post(f"{path}/observations", json=body))
+        moves[status["reason"]] = {
+            key: value - before.get(key, 0)
+            for key, value in metrics(http).items()
+            if key[0].startswith("seqgap_") and not key[0].endswith(timings)
+        }
+    assert moves.keys() == {"intersection", "lower_gap", "upper_gap", None}
+    assert moves[None][("seqgap_cache_bytes",)] > 0
+    assert moves == dict.fromkeys(moves, moves[None])
+
+
 @pytest.mark.slow
 def test_shutdown_releases_long_polls_and_finishes_requests(start_server):
     server = start_server()
