@@ -100,6 +100,20 @@ class Server:
 
 
 @contextmanager
+def uncomplaining(server):
+    """Fails if the server logs an error or a warning meanwhile, such as one of numpy's."""
+    start = len(server.log())
+    try:
+        yield
+    finally:
+        last = server.http.get("/v1/sessions?limit=1").headers["x-request-id"]
+        until(lambda: last in server.log())
+        lines = server.log()[start:].splitlines()
+        complaints = dict.fromkeys(line[-400:] for line in lines if '"level":"info"' not in line)
+        assert not complaints, "\n".join(complaints)
+
+
+@contextmanager
 def postgres_schema(url=POSTGRES):
     """The URL of an empty schema, which is dropped afterwards."""
     import psycopg
