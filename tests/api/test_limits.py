@@ -14,6 +14,8 @@ from tests.support.events import in_new_project
 from tests.support.routes import TAKING_JSON, new_path
 from tests.support.servers import Server
 
+pytestmark = pytest.mark.slow
+
 BODY = 32 << 20
 CAP = 1 << 30
 # The cap is on address space, which idle thread pools and their arenas would only pad.
@@ -119,7 +121,6 @@ def test_a_flood_is_refused_briefly(capped, route, body):
     assert ok(capped.http.get(path))["version"] == 1
 
 
-@pytest.mark.slow
 def test_every_route_refuses_a_flood_of_fields_briefly(capped):
     body = FLOODS["fields"][1]()
     for name in TAKING_JSON:
@@ -127,7 +128,6 @@ def test_every_route_refuses_a_flood_of_fields_briefly(capped):
         assert refused.status_code == 422 and len(refused.content) < 10_000, name
 
 
-@pytest.mark.slow
 def test_refused_bodies_do_not_stay_in_memory(capped):
     url = f"{create(capped.http)}/observations"
     body = json.dumps(api.events(*[("a", 1)] * 20_000, ("unknown", 1))).encode().ljust(BODY)
@@ -155,7 +155,6 @@ def beside_polls(server, post):
     return answer
 
 
-@pytest.mark.slow
 def test_polls_go_on_beside_the_largest_design_and_its_summaries(each_server):
     server, names = each_server, [f"{j:060}" for j in range(100_000)]
     model = {"type": "means", "alternative": [0.9, 1.1]}
@@ -172,7 +171,6 @@ def test_polls_go_on_beside_the_largest_design_and_its_summaries(each_server):
     assert beside_polls(server, post)["receipt"]["received"] == 200_000
 
 
-@pytest.mark.slow
 def test_polls_go_on_beside_the_most_raw_events(server):
     order = {"event": "order", "time": "2026-03-02T09:14:07Z", "properties": {"note": "x" * 100}}
     body = json.dumps({"events": [{"unit": j, "id": j, **order} for j in range(100_000)]})
