@@ -12,7 +12,7 @@ from seqgap.errors import InvalidInput, SeqgapError, Unavailable
 from seqgap.storage import keys
 from seqgap.storage.location import locate, open_database
 from tests.deploy.daemons import Cluster, PgBouncer, free_port
-from tests.support import api
+from tests.support import api, experiments
 from tests.support.api import NEUTRAL, create, observe, ok
 from tests.support.servers import until
 
@@ -195,5 +195,9 @@ def test_two_replicas_work_behind_pgbouncer_in_transaction_mode(cluster, start_s
         until(lambda: "seqgap_long_polls 1" in first.get("/metrics").text)
         observe(second, paths[0], ("a", 9), ("b", -9))
         assert ok(poll.result())["rejected"] == ["a"] and api.audit(first, paths[0])
+
+        experiment = experiments.with_traffic(first, control=10, new=30)
+        results = list(pool.map(lambda h: experiments.advance(h, experiment, 11), (first, second)))
+        assert [experiments.counts(each) for each in results] == [[500, 500]] * 2
         for each in servers:
             assert each.stop() == 0 and '"level":"error"' not in each.log()
