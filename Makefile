@@ -5,8 +5,11 @@ PARALLEL := -n auto --maxprocesses 4 --dist loadfile
 PROJECTS := pyproject.toml clients/python/pyproject.toml
 # Between them, these use every dependency.
 SMOKE := tests/api/test_conventions.py tests/api/test_openapi.py tests/api/test_plans.py \
-	tests/api/test_sessions.py tests/cli tests/client/test_live.py tests/experiments tests/files \
-	tests/releases tests/rollup/test_replay.py tests/rollup/test_sync.py tests/storage tests/web/test_site.py tests/webhooks
+	tests/api/test_sessions.py tests/api/test_trials.py tests/cli/test_analyze.py tests/cli/test_plan.py \
+	tests/experiments/test_events.py tests/experiments/test_routes.py tests/files/test_cells.py \
+	tests/files/test_table.py tests/files/test_trials.py tests/files/test_variants.py tests/releases \
+	tests/rollup/test_replay.py tests/rollup/test_sync.py tests/storage tests/web/test_site.py \
+	tests/webhooks/test_delivery.py
 ENGINES ?= chdb,clickhouse,spark,trino
 
 # Each of the tests' many servers would otherwise compile the source again.
@@ -20,8 +23,9 @@ run: .venv/.run
 test: .venv/.dev
 	$(BIN)/pytest $(PARALLEL) -m 'not slow' $(ARGS)
 
+# These often wait on timers and downloads, so three workers keep two cores busy.
 test-slow: .venv/.dev
-	$(BIN)/pytest $(PARALLEL) -m slow $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m slow $(ARGS)
 
 test-lowest: .venv-lowest/.ready
 	.venv-lowest/bin/pytest $(PARALLEL) -m 'not slow' $(SMOKE) $(ARGS)
