@@ -37,7 +37,9 @@ def read(http, *urls):
 def read_session(http, path):
     page = path.removeprefix("/v1")
     read(http, path, f"{path}/design", f"{path}/hypotheses", f"{path}/history")
-    read(http, page, f"/ui{page}/hypotheses.csv")
+    read(http, page)
+    if http.get(path).json()["status"] != "draft":
+        read(http, f"/ui{page}/hypotheses.csv")
 
 
 def run_session(server, design, *bodies):
