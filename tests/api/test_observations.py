@@ -69,7 +69,7 @@ def test_subjects():
     for seed in range(20):
         rng = np.random.default_rng(seed)
         rows = [
-            {"stream": pick(rng, NAMES), "time": at, "event": pick(rng, [0, 1, True, False])}
+            {"stream": pick(rng, NAMES), "time": at, "event": pick(rng, VALUES)}
             | {"id": pick(rng, [*NAMES, 7]), "stratum": pick(rng, [*NAMES, 7])}
             for at in range(40)
         ]

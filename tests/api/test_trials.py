@@ -99,6 +99,8 @@ def test_a_bad_cut_is_refused_with_its_cause_and_changes_nothing(each_server):
         assert cause in refused["detail"], name
         assert at is None or refused["errors"][0]["pointer"] == at, name
     problem(http.post(f"{path}/subjects", json={"restate": True}), 422, "invalid_input")
+    twice = json.dumps(changed(0) | {"final": False})[:-1] + ', "final": true}'
+    problem(http.post(f"{path}/subjects", content=twice, headers=JSON), 400, "malformed_json")
     assert (ok(http.get(path)), api.hypotheses(http, path)) == before
     kinds = [json.loads(line)["kind"] for line in api.audit(http, path)]
     assert [each for each in kinds if each != "read"] == ["design", "subjects", "end"]

@@ -1,21 +1,20 @@
 """Decoding a survival trial's data cut into named columns, before it waits for its turn."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import msgspec
 import numpy as np
 from msgspec import Raw
 
 from seqgap import limits
-from seqgap.api import json_lists
+from seqgap.api import bodies, json_lists
 from seqgap.api.json_lists import NUMBER_RULE, STRATUM_RULE, STREAM_RULE, joined
 from seqgap.engine.arrays import Bools, Floats
 from seqgap.engine.data import subjects
 from seqgap.engine.data.batches import stream_indices
 from seqgap.engine.data.subjects import Subjects
 from seqgap.engine.family import Family
-from seqgap.errors import invalid
+from seqgap.errors import invalid, pointer
 
 _RULES = {
     "stream": STREAM_RULE,
@@ -36,7 +35,7 @@ class _Body(msgspec.Struct, forbid_unknown_fields=True):
 class _Subject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     stream: str
     time: float
-    event: bool | Literal[0, 1]
+    event: bool | float
     id: str | int | None = None
     stratum: str | int | None = None
 
@@ -75,9 +74,11 @@ def _read(body: bytes) -> DataCut:
         raise invalid("/subjects", f"this field is required; send {_EXAMPLE}")
     raw = bytes(parts.subjects)
     json_lists.check_given_once(body, raw)
+    # This refuses a flag that is given twice, of which msgspec would keep the last.
+    bodies.load(body.replace(raw, b"[]", 1))
     streams: list[str] = []
     times: list[Floats] = []
-    events: list[Bools] = []
+    events: list[Floats] = []
     strata: list[str | None] = []
     ids: list[str | None] = []
     known: dict[str | int | None, str | None] = {}
@@ -86,13 +87,16 @@ def _read(body: bytes) -> DataCut:
         if len(streams) > limits.VALUES:
             raise json_lists.too_many("/subjects")
         times.append(np.fromiter([each.time for each in rows], np.float64, len(rows)))
-        events.append(np.fromiter([each.event for each in rows], np.bool_, len(rows)))
+        events.append(np.fromiter([each.event for each in rows], np.float64, len(rows)))
         strata += json_lists.shared([each.stratum for each in rows], known)
         ids += [None if each.id is None else str(each.id) for each in rows]
+    coded = joined(events)
+    if (unclear := (coded != 0) & (coded != 1)).any():
+        raise invalid(pointer("subjects", int(unclear.argmax()), "event"), _RULES["event"])
     return DataCut(
         streams,
         joined(times),
-        joined(events),
+        coded == 1,
         json_lists.checked_names(strata, "subjects", "stratum"),
         json_lists.checked_names(ids, "subjects", "id"),
         parts.restate,

@@ -223,8 +223,6 @@ class SessionService:
 
         return (await self.group_commit.run(_checked(session), call, read))[0]
 
-    design = get_design
-
     async def results(self, session: str, call: Call, what: str) -> Results:
         """The status and the evidence at one moment. `what` names the read in the audit log."""
 
