@@ -84,6 +84,7 @@ TEXTS = {
     "gzip": lambda: gzip.compress(CSV.encode()),
     "german": lambda: CSV.replace(",", ";").replace(".", ",").replace("1200", "1.200,00"),
     "title and capitals": lambda: "Export\n\n" + CSV.replace("unit,time", "Unit,TIME"),
+    "wide digits": lambda: CSV.replace("1200", "１２００"),
     "R's missing values": lambda: frame().to_csv(index=False, na_rep="NA"),
     "ids as fractions": lambda: frame().astype({"unit": float}).to_csv(index=False),
     "pandas' dictionaries": lambda: pd.DataFrame(events()).to_csv(),
@@ -166,10 +167,32 @@ def test_by_default_it_runs_from_the_first_exposure_to_the_last_event(write, tmp
     assert codes(result) == {"stopped_at_last_event": 0}
 
 
-def test_a_word_in_place_of_a_number_is_counted_and_reported(design, write):
-    result = result_of("replay", design, write(CSV.replace("1200", "free")), *TO)
-    assert result["results"][0]["arms"]["control"]["mean"] == 5.25
-    assert codes(result) == {"property_not_a_number": 1}
+@pytest.mark.parametrize(
+    ("old", "new", "code", "mean"),
+    [
+        ("1200", "free", "property_not_a_number", 5.25),
+        ("1200", "#DIV/0!", "property_not_a_number", 5.25),
+        ("order,1200", "Order,1200", "similar_names", 5.25),
+        ("09:10:00Z,shop", "09:10:00Z,Shop.", "similar_names", 1210.5),
+        ("09:10:00Z,shop", "09:10:00Z,", "rows_without_event", 1210.5),
+    ],
+)
+def test_a_row_that_cannot_count_is_reported(design, write, old, new, code, mean):
+    result = result_of("replay", design, write(CSV.replace(old, new)), *TO)
+    assert result["results"][0]["arms"]["control"]["mean"] == mean
+    assert codes(result) == {code: 1}
+
+
+def test_a_condition_matches_exactly_and_near_misses_are_reported(tmp_path, write):
+    metric = DESIGN["metrics"][0] | {"where": {"channel": "web", "gift": True}}
+    channels = [None] * 5 + ["web", "Web", "web", "web", "web"]
+    table = frame().assign(channel=channels, gift=["TRUE"] * 8 + ["no"] * 2)
+    design = design_file(tmp_path, DESIGN | {"metrics": [metric]})
+    result = result_of("replay", design, write(table.to_csv()), *TO)
+    assert [arm["mean"] for arm in result["results"][0]["arms"].values()] == [0, 5.25]
+    assert codes(result) == {"similar_values": 1}
+    blank = result_of("replay", design, write(table.assign(channel=None).to_csv()), *TO)
+    assert codes(blank) == {"property_missing": 1}
 
 
 @pytest.mark.parametrize(

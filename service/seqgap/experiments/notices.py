@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -33,7 +35,7 @@ class Notice(NamedTuple):
 def notices(progress: Progress) -> list[Notice]:
     if progress.step == 0:
         return []
-    checks = _exposures, _events, _sample_ratio, _imbalance, _zeros
+    checks = _exposures, _events, _misspellings, _sample_ratio, _imbalance, _zeros
     return [notice for check in checks for notice in check(progress)]
 
 
@@ -118,6 +120,30 @@ def _events(progress: Progress) -> Iterator[Notice]:
             "exposure and event, or set the design's `unit` to the id that they have.",
             lacking,
         )
+
+
+def _misspellings(progress: Progress) -> Iterator[Notice]:
+    """Names that occur beside one of the design's, and that a person would take for it."""
+    design, found = progress.design, []
+    for seen, wanted in (
+        (progress.names["experiment"], [design.key]),
+        (progress.names["event"], design.event_names),
+    ):
+        meant = {bare(name) for name in wanted if name in seen}
+        found += sorted(name for name in seen if name not in wanted and bare(name) in meant)
+    if found:
+        yield Notice(
+            "similar_names",
+            f"Not used: events or exposures with the names {some(found)}, which differ from the "
+            "design's only in case, spacing or punctuation. If they mean the same, spell them "
+            "as the design does.",
+            len(found),
+        )
+
+
+def bare(name: str) -> str:
+    """A name's letters and digits alone, in one case and form."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()) or name
 
 
 def _sample_ratio(progress: Progress) -> Iterator[Notice]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from seqgap.design.experiment_time import DAY
+from seqgap.experiments.notices import bare
 from seqgap.files.cells.numbers import MISSING, Numbers
 from seqgap.files.cells.times import Times
 from seqgap.files.options import TableOptions, refusal, shown
@@ -24,7 +25,7 @@ _ISO = (
     r"^\s*(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:(\.\d{1,6})\d*)? ?(?:UTC|[Zz]|([-+][\d:]+))?\s*$"
 )
 # No digit, or a letter that is no exponent.
-_WORD = r"^\D*$|[^\PLeE]"
+_WORD = r"^\P{Nd}*$|[^\PLeE]"
 _YEAR_2200 = 84_006 * DAY
 
 
@@ -48,7 +49,10 @@ class Ids:
 
 
 class Names:
-    """A column of few different values, to be compared with the names `wanted`."""
+    """A column of few different values, to be compared with the names `wanted`.
+
+    `similar` gathers the other values that a person would take for one of those.
+    """
 
     def __init__(
         self, column: str, options: TableOptions, wanted: Collection[str], truths: bool = False
@@ -56,6 +60,7 @@ class Names:
         self._column, self._nulls = column, {*_NULLS, *options.missing}
         self._wanted, self._truths = set(wanted), _TRUTHS if truths else {}
         self._spellings = {_plain(name): name for name in wanted}
+        self._bare, self.similar = set(map(bare, wanted)), set[str]()
 
     def read(self, cells: Cells, rows: Ints) -> pa.Array:
         encoded = cells.text.dictionary_encode()
@@ -70,6 +75,8 @@ class Names:
         text = _plain(cell)
         if text in self._spellings:
             return self._spellings[text]
+        if bare(text) in self._bare:
+            self.similar.add(text)
         return None if text in self._nulls else self._truths.get(text.lower(), text)
 
 
@@ -120,7 +127,9 @@ class Amounts:
 
     def __init__(self, column: str, options: TableOptions, point_is_usual: bool) -> None:
         self.numbers = Numbers(column, options, point_is_usual)
-        self._missing = MISSING | {fold(text) for text in options.missing}
+        # A spreadsheet's #DIV/0! stands where an amount should be, so it is reported too.
+        blanks = {text for text in MISSING if not text.startswith("#") or text == "#n/a"}
+        self._missing = blanks | {fold(text) for text in options.missing}
 
     def read(self, cells: Cells, rows: Ints) -> pa.Array:
         is_word = np.zeros(len(rows), np.bool_)

@@ -62,8 +62,8 @@ def convert(
 
 
 class EventFile:
-    """Once it is written, `needed` has the properties that some row's event is read for, and
-    `present` those that the file has."""
+    """Once it is written, `needed` has the properties that some row's event is read for,
+    `present` those that the file has, and `filled` those that such a row has a value for."""
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class EventFile:
             )
         if doubt := self.columns.doubt():
             self.report.warnings[DOUBT] = doubt
-        self.needed: set[str] = set()
+        self.needed, self.filled = set[str](), set[str]()
         self.present = set(self.columns.properties)
 
         usual = self.grid.point_is_usual
@@ -110,6 +110,17 @@ class EventFile:
         self._write(rows, target)
         if self._times.settle() | settle_marks(numbers):
             self._write(rows, target)
+        if self._idle:
+            self.report.warnings["rows_without_event"] = (
+                f"Not used: rows that have neither an event nor both an experiment and a variant, "
+                f"{self._idle:,} in all. The first is row {self._first_idle:,}."
+            )
+        for name, reader in self._values.items():
+            if isinstance(reader, Names) and reader.similar:
+                self.report.warnings["similar_values"] = (
+                    f"The property {name!r} has {some(sorted(reader.similar))}, which the design's "
+                    "`where` does not match. If that means the same, spell it as the design does."
+                )
         return self
 
     def _write(self, rows: Rows, target: Path) -> None:
@@ -119,7 +130,7 @@ class EventFile:
             places.add(columns.document)
         names = {fold(name) for name in (design.key, *design.variants, *design.event_names)}
         few = ["event", "experiment", "variant"]
-        self.report.rows = 0
+        self.report.rows = self._idle = self._first_idle = 0
         with pyarrow.parquet.ParquetWriter(
             target, self._schema, compression="none", use_dictionary=few, write_statistics=False
         ) as writer:
@@ -140,12 +151,18 @@ class EventFile:
                 arrays[role] = self._readers[role].read(block.columns[roles[role]], block.rows)
         if "experiment" not in roles:
             arrays["experiment"] = pc.if_else(arrays["variant"].is_valid(), self._design.key, None)
+        is_exposure = pc.and_(arrays["experiment"].is_valid(), arrays["variant"].is_valid())
+        if (used := pc.or_(is_exposure, arrays["event"].is_valid())).false_count:
+            self._idle += used.false_count
+            self._first_idle = self._first_idle or int(block.rows[as_numpy(used).argmin()])
         for place, name in enumerate(self._properties):
             # Other events may use the same column for something else.
             used = pc.is_in(arrays["event"], pa.array(self._events_with(name)))
             if used.true_count:
                 self.needed.add(name)
                 if (values := self._property(name, block, as_numpy(used))) is not None:
+                    if values.null_count < len(values):
+                        self.filled.add(name)
                     column = f"property_{place}"
                     arrays[column] = pc.replace_with_mask(arrays[column], used, values)
         return pa.record_batch(list(arrays.values()), schema=self._schema)

@@ -12,7 +12,7 @@ import pyarrow.parquet
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.errors import InvalidInput, SeqgapError, some
 from seqgap.experiments.notices import Notice
-from seqgap.experiments.rollup.dialects import select, sql
+from seqgap.experiments.rollup.dialects import Expression, select, sql
 from seqgap.experiments.rollup.table import Column, Table
 from seqgap.files.options import Progress, TableOptions
 from seqgap.files.readers.grid import Grid
@@ -60,11 +60,23 @@ def _in_place(
         if all(first.equals(other) for other in others):
             rows = parquet_files([glob.escape(path) for path in paths])
             tables = inspect(database, design, names, rows)
-            time = tables.events.time.value
-            timeless = select("SELECT 1 FROM $rows AS source WHERE $x IS NULL", rows=rows, x=time)
-            if not tables.warnings and not database.run(tables.dialect.render(timeless.limit(1))):
+            if not tables.warnings and not database.run(tables.dialect.render(_odd(tables.events))):
                 return Loaded(tables.events, [])
     return None
+
+
+def _odd(table: Table) -> Expression:
+    """A query for one row that has no time, or is neither an event nor an exposure."""
+    assert table.event is not None and table.variant is not None
+    return sql(
+        "SELECT 1 FROM $rows AS source WHERE $time IS NULL "
+        "OR ($event IS NULL AND ($variant IS NULL OR $experiment IS NULL)) LIMIT 1",
+        rows=table.rows,
+        time=table.time.value,
+        event=table.event.value,
+        variant=table.variant.value,
+        experiment=(table.experiment or table.variant).value,
+    )
 
 
 def _converted(
@@ -132,7 +144,7 @@ def _absent_properties(files: Sequence[tuple[str, EventFile]]) -> list[Notice]:
     """A property that no file has is a mistake. One that some files lack may be."""
     warnings = []
     for label, file in files:
-        for name in sorted(file.needed - file.present):
+        for name in sorted(file.needed - file.filled):
             if not any(name in other.present for _, other in files):
                 raise InvalidInput(
                     "missing_column",
