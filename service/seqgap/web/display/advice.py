@@ -102,7 +102,8 @@ def _why(recommendation: str, rows: Sequence[Row], running: bool) -> Markup:
     waiting = having("undecided")
     clauses = [_moved(row) for row in having("better")]
     if recommendation == "roll_back":
-        clauses = [_moved(row) + ", which is worse" for row in having("worse")]
+        worse = having("worse")
+        clauses = [_listed(map(_moved, worse)) + ", which is worse"] if worse else []
         clauses += [
             _moved(row)
             + f", so its guardrail of {row['measure'].stated(row['measure'].margin)} failed"

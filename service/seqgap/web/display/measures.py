@@ -130,4 +130,4 @@ class Measure(NamedTuple):
     def aim(self) -> str:
         if self.margin is not None:
             return f"no worse than {self.stated(self.margin)}"
-        return f"looking for {self.sought}"
+        return f"looking for {self.sought.removeprefix('a hazard ratio of ')}"

@@ -11,7 +11,13 @@ from seqgap.web.display.outcomes import side_named
 
 # How many times the span of the estimates an axis may reach past them, to follow an interval.
 _REACH = 1.0
-_HAZARD_TICKS = (0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100)
+# The finest of these sets that leaves room for its labels is used.
+_HAZARD_TICKS = (
+    (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4),
+    (0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100),
+    (1e-6, 1e-4, 0.01, 1, 100, 1e4, 1e6),
+)
+_MOST_TICKS = 5
 
 
 def panels(items: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -63,7 +69,9 @@ def _panel(items: list[dict[str, Any]]) -> dict[str, Any]:
         }
         for item in items
     ]
-    ticks = axis.ticks(5, measure.label)
+    ticks = axis.ticks(_MOST_TICKS, measure.label)
     if logarithmic:
-        ticks = [(axis.place(scaled(x)), f"{x:g}") for x in _HAZARD_TICKS if axis.holds(scaled(x))]
+        sets = [[x for x in each if axis.holds(scaled(x))] for each in _HAZARD_TICKS]
+        values = next((each for each in sets if len(each) <= _MOST_TICKS), sets[-1])
+        ticks = [(axis.place(scaled(x)), f"{x:g}") for x in values]
     return {"measure": measure, "neutral": place(measure.neutral), "ticks": ticks, "rows": rows}

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -24,6 +25,7 @@ HELD = {
     "zero_mean": "a group’s mean is 0",
     "skewed": "too skewed to judge yet",
 }
+_TIME = re.compile(r"(?<= )\d{4}-\d\d-\d\dT[\d:]{8}(\.\d+)?Z(?=[ .,])")
 
 
 def number(value: float, digits: int = 3, sign: str = "") -> str:
@@ -99,7 +101,7 @@ def lasting(duration: str) -> str:
 
 
 def p_value(value: float) -> str:
-    return "< 0.0001" if value < 1e-4 else f"{value:.4f}"
+    return "< 0.0001" if value < 1e-4 else "> 0.9999" if value > 0.9999 else f"{value:.4f}"
 
 
 def shortened(text: str, most: int) -> str:
@@ -121,7 +123,9 @@ def python_literal(value: object) -> str:
 
 
 def coded(message: str) -> Markup:
-    """A message of the API, with its `backticks` as code."""
+    """A message of the API, with its `backticks` as code and its times as the pages give them."""
+    with suppress(ValueError):
+        message = _TIME.sub(lambda found: moment(found[0]), message)
     return Markup(re.sub(r"`([\w -]+)`", r"<code>\1</code>", str(escape(message))))
 
 

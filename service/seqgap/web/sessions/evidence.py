@@ -48,8 +48,7 @@ def _stepwise(series: list[dict[str, Any]]) -> dict[str, Chart]:
             if bar.times[-1] >= bars.get(bar.values[0], bar).times[-1]:
                 bars[bar.values[0]] = bar
         boundaries = [
-            Boundary(*charts.stepped(bar.times, bar.values), int(first == max(bars)), verdict)
-            for first, bar in bars.items()
+            Boundary(*charts.stepped(bar.times, bar.values), 1, verdict) for bar in bars.values()
         ]
         lines = [_until_verdict(each, each[kind]) for each in series]
         lines = [
