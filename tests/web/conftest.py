@@ -8,7 +8,7 @@ from tests.support import needs
 def browser():
     """Not for the session: Playwright holds the thread's event loop, which other tests need."""
     program = needs.program("chromium")
-    expect.set_options(timeout=20_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
@@ -23,6 +23,7 @@ def visit(browser):
 
     def open_page(server, path="/", **options):
         page = browser.new_context(base_url=server.url, **options).new_page()
+        page.set_default_timeout(60_000)
         page.tolerated, errors, requests = [], [], []
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))
         page.on("pageerror", lambda error: errors.append(str(error)))

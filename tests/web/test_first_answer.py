@@ -33,7 +33,7 @@ def test_the_form_and_posted_events_give_a_recommendation(visit, start_server):
     page.get_by_role("link", name="New experiment").click()
     page.get_by_label("Key").fill("checkout")
     expect(page.get_by_label("Other variants")).to_have_value("one-click")
-    page.get_by_label("Start").fill(start.date().isoformat())
+    page.get_by_role("textbox", name="Start").fill(start.date().isoformat())
     page.get_by_role("button", name="Add a guardrail").click()
     goal, guardrail = page.locator(".row.metric").all()
     goal.locator("[name=event]").fill("order")

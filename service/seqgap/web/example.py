@@ -11,7 +11,7 @@ from seqgap import simulated
 from seqgap.api import observations
 from seqgap.api.context import call_of, sessions_of
 from seqgap.api.routing import Routes
-from seqgap.design import parse_design
+from seqgap.design import Design, parse_design
 from seqgap.errors import Overloaded, SeqgapError
 from seqgap.sessions.service import SessionService
 from seqgap.sessions.transaction import Call
@@ -23,6 +23,11 @@ _DESIGN = parse_design(simulated.DESIGN)
 _MOST_AT_ONCE = 3
 _PAUSE_SECONDS = 0.25
 _running: set[asyncio.Task[None]] = set()
+
+
+def truth_of(design: Design) -> dict[str, float] | None:
+    """The ratios that were simulated, if this is the example's design."""
+    return simulated.TRUTH if design.name == _DESIGN.name and design == _DESIGN else None
 
 
 @routes.post("/ui/example", "write")

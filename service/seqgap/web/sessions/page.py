@@ -11,6 +11,7 @@ from seqgap.api.routing import Routes
 from seqgap.engine.engine import Engine
 from seqgap.errors import Conflict
 from seqgap.schema import parse
+from seqgap.web.example import truth_of
 from seqgap.web.pages import address, download, render
 from seqgap.web.sessions import snippets, trial
 from seqgap.web.sessions.evidence import evidence
@@ -39,6 +40,7 @@ async def show_session(request: Request, session_id: str) -> Response:
         **shown,
         status=status,
         design=design,
+        truth=truth_of(design),
         view=view.model_dump(),
         rows=PRINTED_ROWS if view.print else ROWS,
         now=clock.now(),
