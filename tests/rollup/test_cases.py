@@ -6,6 +6,7 @@ from tests.rollup.commands import design_file, json_lines, result_of
 from tests.rollup.warehouses import arrow
 from tests.support.experiment_cases import assert_agrees, cases
 
+pytestmark = pytest.mark.slow
 each_case = pytest.mark.parametrize("case", cases(), ids=lambda case: case["design"]["key"])
 
 

@@ -67,6 +67,7 @@ def test_all_steps_at_once_follow_the_literal_rules(run):
     assert run.counts["no_id"] == 1 and not run.counts["late"]
 
 
+@pytest.mark.slow
 def test_events_that_come_just_in_time_give_the_same_totals(run):
     events = waiting = literal.awkward_events(seed=1)
     for step in (1, 4, 5, 8, 12, LAST):

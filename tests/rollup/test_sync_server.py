@@ -18,6 +18,7 @@ from tests.support.experiment_cases import assert_agrees, cases
 from tests.support.experiments import create, entries
 from tests.support.servers import clean_environment
 
+pytestmark = pytest.mark.slow
 CASE = cases()[0]
 DAYS = [f"2026-03-{day:02}" for day in range(3, 13)]
 
@@ -85,7 +86,6 @@ def holding_totals(server, forward):
             proxy.shutdown()
 
 
-@pytest.mark.slow
 def test_day_by_day_with_kills_and_twins_ends_as_one_sync_does(each_server, tmp_path):
     job = Job(tmp_path, each_server)
     for place, day in enumerate(DAYS):

@@ -45,6 +45,7 @@ def test_totals_are_those_of_the_literal_rules(warehouse, properties, zoned):
     assert min(counts[kind] for kind in ("unknown", "tied", "crossed", "not_number")) > 0
 
 
+@pytest.mark.slow
 def test_a_few_steps_at_a_time_give_the_same_totals(warehouse):
     table = warehouse.load(arrow(EVENTS))
     (whole,), parts = roll_up(warehouse, table), roll_up(warehouse, table, ends=(0, 3, 4, 9, LAST))

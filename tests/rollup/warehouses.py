@@ -89,15 +89,19 @@ def _postgres(folder):
 def _trino(folder):
     import trino
 
-    def literal(value):
-        return "NULL" if value is None else "'" + str(value).replace("'", "''") + "'"
-
     def create(name, table, path):
+        # As one literal, since Trino is slow to plan a long VALUES.
+        rows = [
+            [cell if cell is None else str(cell) for cell in row.values()]
+            for row in table.to_pylist()
+        ]
+        text = json.dumps(rows).replace("'", "''")
         columns = _columns(table, "varchar", "timestamp(6) with time zone", "timestamp(6)")
-        casts = ", ".join(f"CAST({column} AS {kind}) AS {column}" for column, kind in columns)
-        rows = ", ".join(f"({', '.join(map(literal, row.values()))})" for row in table.to_pylist())
-        names = ", ".join(column for column, _ in columns)
-        query = f"CREATE TABLE {name} AS SELECT {casts} FROM (VALUES {rows}) AS v ({names})"
+        casts = [f"CAST(r[{n}] AS {kind}) AS {name}" for n, (name, kind) in enumerate(columns, 1)]
+        query = (
+            f"CREATE TABLE {name} AS SELECT {', '.join(casts)} FROM (VALUES '{text}') AS v (text), "
+            "UNNEST(CAST(JSON_PARSE(text) AS ARRAY(ARRAY(VARCHAR)))) AS u (r)"
+        )
         with trino.dbapi.connect("127.0.0.1", port, "test", None, "memory", "default") as database:
             database.cursor().execute(query).fetchall()
 

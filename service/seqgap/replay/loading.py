@@ -105,6 +105,7 @@ def _converted(
         files.append((label, file))
         targets.append(glob.escape(str(folder / "events.parquet")))
     _check_used(options, [file.grid for _, file in files])
+    pa.default_memory_pool().release_unused()
     check_renamed(names, [file.columns for _, file in files])
     for role in ("variant", "event"):
         if not any(role in file.columns.roles for _, file in files):
