@@ -6,6 +6,7 @@ import pytest
 
 from seqgap.webhooks import slack
 from seqgap.webhooks.events import Event
+from tests.support import experiments
 from tests.support.api import create, observe, ok
 
 NAMES = "<script>", "=1+1", "<!channel> & *bold*", "<https://example.com|link>"
@@ -74,6 +75,20 @@ def test_a_draft_that_is_closed_has_no_verdicts(http, subscribe, receiver):
     subscribe(http, format="slack", results=True)
     ok(http.post(f"{create(http, {'name': 'draft'})}/close"))
     assert lines(receiver.wait(1)[0]) == ["Session “draft” has stopped, after 0 observations."]
+
+
+def test_an_experiments_fall_is_called_worse_in_every_message(http, subscribe, receiver):
+    subscribe(http, format="slack", results=True)
+    design = experiments.design(name="<script>", metrics=[experiments.CONVERSION | {"id": "=1+1"}])
+    experiments.advance(http, experiments.with_traffic(http, design, control=40, new=10), 11)
+    recommendation, verdicts, stop = map(lines, receiver.wait(3))
+    assert not any("<" in each.json["text"] for each in receiver.received)
+    assert recommendation[:2] == [
+        "Experiment “<script>” has a recommendation, and has ended.",
+        "new: roll it back.",
+    ]
+    assert recommendation[2].startswith("• =1+1: worse, -75.0% (")
+    assert verdicts[1:] == stop[1:] == ["• new/=1+1: worse"]
 
 
 def test_a_recommendation_gives_each_metric_of_the_variants_that_changed():

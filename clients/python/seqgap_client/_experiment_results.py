@@ -100,6 +100,7 @@ class MetricResult(Result):
     llr: float
     estimate: float | None
     interval: Interval
+    standard_error: float | None
     arms: MetricArms
     decided_at: datetime | None
     young_until: datetime | None
