@@ -5,10 +5,13 @@ import pytest
 from click.testing import CliRunner
 
 from seqgap.cli.main import main
+from seqgap.design.experiment import parse_experiment
 from tests.support.plans import design_of
 
 PLANS = Path(__file__).parents[2] / "docs" / "plans"
 CHECKOUT, DEADLINE, TRIAL = (PLANS / f"{name}.yaml" for name in ("checkout", "deadline", "trial"))
+EXPERIMENT = PLANS / "experiment.yaml"
+METRICS = "--baseline", "conversion=0.1", "--baseline", "errors=0.5,1.2"
 
 
 def run(*arguments):
@@ -50,6 +53,24 @@ def test_the_answer_comes_first_and_the_theory_on_request():
     text = run(CHECKOUT, *options).stdout
     order = ["80% power", "by the deadline of 139,998 observations (7.0 days)", "fixed size"]
     assert sorted(order, key=text.index) == order and "Lower bound" not in text
+
+
+@pytest.mark.slow
+def test_an_experiment_needs_the_days_of_its_session(tmp_path):
+    goal = {"id": "orders", "event": "order", "lift": 0.1}
+    design = {"key": "k", "variants": ["control", "new"], "metrics": [goal]}
+    (path := tmp_path / "experiment.json").write_text(json.dumps(design))
+    plan = report(path, "--baseline", 0.1, "--units-per-day", 1000, "--power", 0.6)
+    assert plan["days"] == plan["days_needed"] and plan["as_hoped"]["deadline"] == plan["days"] + 1
+    path.write_text(json.dumps(parse_experiment(design, 0).session_design().document()))
+    size = report(path, "--baseline", 0.1, "--units-per-day", 1000, "--power", 0.6)["size"]
+    # The two have standard errors of about 4% and 2.5%, and the days are rounded up.
+    assert plan["days"] == pytest.approx(size["days"], rel=0.2)
+
+
+def test_an_experiments_report_keeps_its_minimum_duration():
+    text = run(EXPERIMENT, *METRICS, "--units-per-day", 1e8, "--days", 9).stdout
+    assert text.startswith("Allow 7 days") and "nothing changes, with exposures for 9 days" in text
 
 
 def test_a_trials_tables():
@@ -106,6 +127,11 @@ def test_the_report_in_words(tmp_path):
         ([DEADLINE, "--analyses", 3], "--analyses:"),
         ([DEADLINE, "--correlation", 0.5], "--correlation:"),
         ([DEADLINE, "--power", 80], "--power:"),
+        ([EXPERIMENT, *METRICS], "give --units-per-day"),
+        ([EXPERIMENT, *METRICS, "--units-per-day", 9, "--seed", 1], "--seed has no effect"),
+        ([EXPERIMENT, *METRICS, "--units-per-day", 9, "--power", 80], "--power:"),
+        ([EXPERIMENT, *METRICS[:2], "--units-per-day", 9], "--baseline errors:"),
+        ([EXPERIMENT, "--baseline", 0.1, "--units-per-day", 9], "name each baseline"),
         ([TRIAL, "--theory"], "remove --theory"),
         ([TRIAL, "--calibrate"], "remove calibrate"),
         ([TRIAL, "--analyses", "half"], "fractions"),

@@ -193,6 +193,7 @@ SHARED = {"model": NORMAL, "hypotheses": [{"id": "h0"}, TWIN]}
     ("design", "more", "at"),
     [
         ({}, {}, "/design/hypotheses"),
+        ({"key": "k", "variants": [], "metrics": []}, {}, "/design"),
         (design_of(2, procedure=gap(2)), {}, "/design/procedure/signals"),
         (design_of(2, RATES), {}, "/design/hypotheses/0/control"),
         (design_of(2, shares={"h0": 1}), {}, "/design/shares"),

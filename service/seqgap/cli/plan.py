@@ -35,8 +35,7 @@ def _effects(texts: tuple[str, ...]) -> dict[str, float]:
     return effects
 
 
-def _baselines(texts: tuple[str, ...], design: Any) -> dict[str, dict[str, float]]:
-    """One without a stream's name goes to every control that is not also a treatment."""
+def _named_baselines(texts: tuple[str, ...]) -> dict[str, dict[str, float]]:
     baselines: dict[str, dict[str, float]] = {}
     for text in texts:
         name, sd_alone, sd = text.rpartition("=,")
@@ -47,6 +46,12 @@ def _baselines(texts: tuple[str, ...], design: Any) -> dict[str, dict[str, float
             which = repr(name) if name else "every control"
             raise click.BadParameter(f"{which} has two; keep one", param_hint="--baseline")
         baselines[name] = dict(zip(fields, values, strict=False))
+    return baselines
+
+
+def _baselines(texts: tuple[str, ...], design: Any) -> dict[str, dict[str, float]]:
+    """One without a stream's name goes to every control that is not also a treatment."""
+    baselines = _named_baselines(texts)
     if (common := baselines.pop("", None)) is None:
         return baselines
     from seqgap.planning.request import parse_planned_design
@@ -132,10 +137,15 @@ def _merged(old: Any, new: Any) -> Any:
     metavar="[STREAM=]MEAN[,SD[,R]]",
     help="A control's rate, or its mean, its sd and its correlation with a covariate. Without a "
     "name, every control's. For the model estimate, STREAM=,SD. For survival in a trial, the "
-    "chance of an event by the end.",
+    "chance of an event by the end. For an experiment, the name is a metric's.",
 )
 @click.option(
-    "--observations-per-day", type=float, metavar="N", help="Over all streams, to plan in days."
+    "--observations-per-day",
+    "--units-per-day",
+    "observations_per_day",
+    type=float,
+    metavar="N",
+    help="Over all streams or variants, to plan in days.",
 )
 @click.option(
     "--power",
@@ -191,11 +201,13 @@ def command(
     """Find how much data a test needs, and the chance of each outcome.
 
     DESIGN is a JSON, YAML or TOML file with a session's design, or with a whole plan: `design`,
-    `truth`, `random_weights` and any of the options below, as for POST /v1/plans.
+    `truth`, `random_weights` and any of the options below, as for POST /v1/plans. It may also be
+    an experiment's design, which takes --baseline, --units-per-day, --power and --days.
     """
     from seqgap.cli.plan_report import show_plan
     from seqgap.files.documents import read_document
     from seqgap.planning.planner import Planner
+    from seqgap.planning.request import is_experiment
     from seqgap.planning.work import OWN_MACHINE_LIMIT
     from seqgap.planning.workers import cores
 
@@ -204,6 +216,11 @@ def command(
     if theory and as_json:
         raise click.UsageError("--json always holds the theory; remove --theory.")
     document = read_document(design)
+    if is_experiment(document):
+        from seqgap.cli import plan_experiment
+
+        plan_experiment.run(document, _named_baselines(baselines), click.get_current_context())
+        return
     bare = "design" not in document
     plan = {"design": document} if bare else document
     truth = {

@@ -1,6 +1,7 @@
 """A plan's report, for a terminal: the size, then the chance of each outcome, then the rest."""
 
 import json
+import math
 from collections.abc import Callable
 
 from rich.console import Console
@@ -47,12 +48,19 @@ def show_plan(report: Report, with_theory: bool) -> None:
         console.print(f"Warning: {warning.message}", style="yellow")
 
 
+def _rounded(value: float, digits: int) -> str:
+    """Upwards, so that a size is never too small."""
+    unit = 10 ** max(len(str(math.ceil(value))) - digits, 0)
+    return f"{math.ceil(value / unit) * unit:,}"
+
+
 def _show_size(console: Console, size: Size) -> None:
-    amount = f"{with_error(size.observations)} observations in all"
+    total, error = _rounded(size.observations.value, 3), _rounded(size.observations.std_error, 2)
+    amount = f"about {total} observations (± {error})"
     if size.days is not None:
         amount = f"{size.days:,.1f} days, or {amount}"
     if size.rounds != size.observations.value:
-        amount += f" ({size.rounds:,} in the busiest stream)"
+        amount += f", with {_rounded(size.rounds, 3)} in the busiest stream"
     if size.reached:
         console.print(f"For {100 * size.target:g}% power, allow {amount}.\n", style="bold")
     else:
@@ -64,7 +72,7 @@ def _show_size(console: Console, size: Size) -> None:
 
 
 def _show_verdicts(console: Console, simulation: Simulation) -> None:
-    when = "with no deadline (--power or --days sets one)"
+    when = "if the test runs on with no deadline (--power or --days sets one)"
     if (deadline := simulation.deadline) is not None:
         when = f"by the deadline of {deadline.observations:,} observations"
         when += "" if deadline.days is None else f" ({deadline.days:,.1f} days)"

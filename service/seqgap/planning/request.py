@@ -18,6 +18,8 @@ FEWEST_RUNS, MOST_RUNS = 100, 1_000_000
 _MANY_RUNS = 10_000
 USUAL_POWER, USUAL_ANALYSES, MOST_ANALYSES = 0.8, 4, 25
 
+Power = Annotated[Real, Field(ge=0.5, le=0.999)]
+
 
 class Baseline(Strict):
     """One observation of a control stream. An `estimate` stream takes only the `sd`."""
@@ -94,7 +96,7 @@ class PlanRequest(Strict):
 
     design: Design
     truth: Truth = Truth()
-    power: Annotated[Real, Field(ge=0.5, le=0.999)] | None = Field(
+    power: Power | None = Field(
         default=None,
         description=f"The power to find a size for; by default {USUAL_POWER}. If it is given and "
         "nothing else sets a deadline, the simulation ends at that size.",
@@ -163,7 +165,17 @@ def parse_planned_design(data: Any) -> Design:
     return design.model_copy(update={"hypotheses": hypotheses})
 
 
+def is_experiment(design: Any) -> bool:
+    return isinstance(design, dict) and {"variants", "metrics"} <= design.keys()
+
+
 def parse_request(data: Any) -> PlanRequest:
+    if is_experiment(data) or (isinstance(data, dict) and is_experiment(data.get("design"))):
+        raise invalid(
+            "/design",
+            "this is an experiment's design, and a plan request takes a session's; give the "
+            "experiment's own file to `seqgap plan`, or use the dashboard's form",
+        )
     request = parse(PlanRequest, data)
     if 0 < request.replications < FEWEST_RUNS:
         raise invalid("/replications", f"use at least {FEWEST_RUNS}, or 0 for the theory alone")
