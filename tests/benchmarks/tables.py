@@ -1,7 +1,10 @@
 """Time and memory of `seqgap analyze` as a CSV file grows: python -m tests.benchmarks.tables
 
 The command runs as a user runs it, on a terminal. The design allows no look before the last row,
-so every row goes through the engine as well as the reader.
+so every row goes through the engine as well as the reader. The file has a row for each user. It
+is read as a long table, in order of time, by arm, and by arm with its ids.
+
+With --against, another checkout runs each line too, and the last column is the ratio of times.
 """
 
 import json
@@ -19,6 +22,12 @@ import click
 
 STREAMS = [f"variant-{number}" for number in range(10)]
 PART = 100_000
+FLAGS = {
+    "long": [],
+    "--time": ["--time", "time"],
+    "--arm": ["--arm", "stream", "--metric", "value"],
+    "--id-column": ["--arm", "stream", "--metric", "value", "--id-column", "user_id"],
+}
 
 
 def write_table(path, rows):
@@ -31,6 +40,7 @@ def write_table(path, rows):
         for start in range(0, rows, PART):
             size = min(PART, rows - start)
             part = {
+                "user_id": np.arange(start, start + size),
                 "time": rng.integers(1_735_689_600, 1_738_368_000, size).astype("datetime64[s]"),
                 "stream": rng.choice(STREAMS, size),
                 "value": rng.lognormal(3, 1, size).round(2),
@@ -39,7 +49,7 @@ def write_table(path, rows):
             pyarrow.csv.write_csv(pa.table(part), file, options)
 
 
-def measure(folder, rows, flags):
+def measure(folder, rows, flags, checkout=None):
     """Seconds on the clock and on the processor, peak MiB, and the progress bar's steps."""
     design = {
         "min_observations": rows,
@@ -48,6 +58,7 @@ def measure(folder, rows, flags):
     }
     (folder / "design.json").write_text(json.dumps(design))
     command = [sys.executable, "-m", "seqgap", "analyze", "table.csv", "--design", "design.json"]
+    source = {"PYTHONPATH": str(checkout.resolve() / "service")} if checkout else {}
     screen, terminal = pty.openpty()
     started, drawn = time.perf_counter(), b""
     process = subprocess.Popen(
@@ -55,7 +66,7 @@ def measure(folder, rows, flags):
         cwd=folder,
         stdout=subprocess.PIPE,
         stderr=terminal,
-        env=os.environ | {"TERM": "xterm"},
+        env=os.environ | {"TERM": "xterm"} | source,
     )
     os.close(terminal)
     with suppress(OSError):  # how Linux says that the other end has closed
@@ -74,7 +85,8 @@ def measure(folder, rows, flags):
 
 @click.command(help=__doc__)
 @click.option("--rows", default=10_000_000, show_default=True, help="Of the largest file.")
-def main(rows):
+@click.option("--against", type=click.Path(exists=True, path_type=Path), help="A checkout.")
+def main(rows, against):
     print(f"{'rows':>12} {'flags':<12} {'seconds':>8} {'cpu':>6} {'peak MiB':>9} {'bar steps':>10}")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -84,10 +96,12 @@ def main(rows):
                 f"from {__spec__.name} import write_table as w; w({name!r} + '/table.csv', {size})"
             )
             subprocess.run([sys.executable, "-c", code], check=True)
-            for flags in ([], ["--time", "time"]):
+            for label, flags in FLAGS.items():
                 seconds, cpu, peak, steps = measure(folder, size, flags)
-                label = " ".join(flags)
-                print(f"{size:12,} {label:<12} {seconds:8.2f} {cpu:6.2f} {peak:9.0f} {steps:10}")
+                line = f"{size:12,} {label:<12} {seconds:8.2f} {cpu:6.2f} {peak:9.0f} {steps:10}"
+                if against:
+                    line += f" {cpu / measure(folder, size, flags, against)[1]:6.2f}x the cpu"
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -167,6 +167,7 @@ def test_the_stroke_trial_with_no_design(real_data):
     )
 
 
+@pytest.mark.slow
 def test_asos_summaries_agree_with_the_reference_and_need_restate_where_a_count_stalls(real_data):
     experiments = {}
     with (real_data / "asos_experiments.csv").open() as file:

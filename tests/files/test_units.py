@@ -96,6 +96,20 @@ def test_a_small_arm_that_may_be_real_stays(stray, tested):
     assert [each["id"] for each in result["hypotheses"]] == tested
 
 
+def test_arms_that_differ_only_in_punctuation_get_a_warning():
+    assert "similar_arms" in warned(compared("arm,x\na,1\nb,0\na.,1\n"))
+
+
+def test_a_code_is_matched_however_it_is_written():
+    rows = "arm,x\na,2.0\na,1\nb,2.00E+00\nb,1.0\nb,02\nb,1\n"
+    assert sizes(compared(rows, "x", "--success", "2")) == {"a/x": (2, 0.5), "b/x": (4, 0.5)}
+
+
+def test_visits_with_neither_id_nor_arm_get_a_warning():
+    rows = "patient,arm,x\n" + "".join(f"{n},{'ab'[n % 2]},{n % 7}\n,,3\n,,4\n" for n in range(20))
+    assert "40 of 60 rows" in warned(compared(rows))["rows_without_arm"]
+
+
 def adjusted_rows():
     rng = np.random.default_rng(2)
     before, site = rng.gamma(4, 2, 600), rng.integers(3, size=600)

@@ -86,7 +86,7 @@ def _scores(axes: Axes, series: Series, score: str, verdict: str) -> list[Line2D
         axes.step(times, bars, where="post", color="#444444", linestyle="--", linewidth=1)
         values, highest = each[score][:end], max(highest, *bars)
         lines += axes.plot(times, values, color=colour, marker=marker, markevery=[end - 1], ms=8)
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], -1.5 * highest))
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], -4 * highest))
     axes.set_ylabel(
         f"evidence of {'an' if score == 'effect' else 'no'} effect\n(dashed: {verdict})"
     )

@@ -152,6 +152,8 @@ def _verdicts(result: Result) -> Table:
         items = sorted(items, key=lambda item: -item["weighted_llr"])[:_LISTED]
     for item in items:
         model = models[item["id"]]
+        if item.get("analyses"):  # a trial's interval and z are of that analysis too
+            item = item | {"estimate": item["analyses"][-1]["estimate"]}
         estimate, lower, upper = _figures(item, model.get("null"))
         scale = "hazard ratio" if model["type"] == "survival" else model.get("scale", "")
         table.add_row(

@@ -51,7 +51,20 @@ def treatments_of(rows: Rows, control: str, counts: int | None = None) -> list[s
             f"the column {shown(column)} has dates, such as {shown(dates[0])}, among its arms. "
             "Give the dates a column of their own, as a pivot table's tabular form does."
         )
+    _note_alike([control, *(arms[key] for key in tested)], rows)
     return [arms[key] for key in tested]
+
+
+def _note_alike(names: list[str], rows: Rows) -> None:
+    firsts: dict[str, str] = {}
+    for name in names:
+        letters = re.sub(r"[\s_.,;:'\"*]|(?<=\w)-", "", fold(name))
+        if firsts.setdefault(letters, name) != name and not letters.isdecimal():
+            rows.report.warn(
+                "similar_arms",
+                f"{shown(name)} and {shown(firsts[letters])} were taken as different arms. If they "
+                "are one, spell them alike.",
+            )
 
 
 def _count(

@@ -31,6 +31,7 @@ from seqgap.files.spool import Records, Spool
 from seqgap.files.units import Units
 
 _FIRST_PART = 1 << 12
+_MANY = 0.2  # of the rows
 _ROWS = {
     "arms": "Each row is one unit, such as a user.",
     "long": "Each row is one value of the stream that it names.",
@@ -271,6 +272,14 @@ class Events:
             units.review(report)
             if arm is not None:
                 report.missing[arm] -= units.given_an_arm
+        unexplained = layout.kind == "arms" and not self._rows.options.missing
+        if arm and unexplained and report.missing[arm] > _MANY * report.rows:
+            report.warn(
+                "rows_without_arm",
+                f"{report.missing[arm]:,} of {report.rows:,} rows have no {shown(arm)}, and were "
+                "left out. If they are later visits or events of units that have one, every row "
+                "needs its unit's id, in a column named by --id-column.",
+            )
         for metric in self._metrics:
             metric.review(report)
         capped = [each for each in self._metrics if each.cap is not None]

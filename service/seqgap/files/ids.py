@@ -1,19 +1,20 @@
 """The ids of a table's units, kept on disk."""
 
-import re
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from seqgap import limits
 from seqgap.files.options import refusal, shown
-from seqgap.files.readers.grid import Cells, Ints
+from seqgap.files.readers.grid import Cells, Ints, as_numpy
 from seqgap.files.spool import Records
-from seqgap.schema import NAME_PATTERN, NAME_RULE
+from seqgap.schema import NAME_RULE
 
-_NAME = re.compile(NAME_PATTERN)
+_UNFIT = r"[\x00-\x1f\x7f-\x{9f}\x{fffd}]"
 
 
 class Ids:
@@ -26,18 +27,20 @@ class Ids:
 
     def fill(self, records: Records, cells: Cells, rows: Ints, counts: Ints) -> None:
         """Each of `rows` gave `counts` of the records."""
-        lines = []
-        for cell, row in zip(cells.text.to_pylist(), rows.tolist(), strict=True):
-            text = cell.strip()
-            if not 0 < len(text) <= limits.NAME_LENGTH or not _NAME.match(text):
-                raise refusal(f"{shown(cell)} cannot be an id: {NAME_RULE}.", row, self.column)
-            if "\ufffd" in text:
+        texts = pc.utf8_trim_whitespace(cells.text)
+        lengths = as_numpy(pc.utf8_length(texts))
+        bad = (lengths == 0) | (lengths > limits.NAME_LENGTH)
+        bad |= as_numpy(pc.match_substring_regex(texts, _UNFIT))
+        if bad.any():
+            cell, row = cells.text[int(bad.argmax())].as_py(), int(rows[bad.argmax()])
+            if "\ufffd" in cell:
                 raise refusal(f"cannot decode {shown(cell)}: give --encoding.", row, self.column)
-            lines.append(text.encode() + b"\n")
-        sizes = np.array([len(line) for line in lines], np.int64)
+            raise refusal(f"{shown(cell)} cannot be an id: {NAME_RULE}.", row, self.column)
+        lines: list[bytes] = as_numpy(texts.cast(pa.binary())).tolist()
+        sizes = as_numpy(pc.binary_length(texts)).astype(np.int64) + 1
         with self._path.open("ab") as file:
             records["id"] = (file.tell() + sizes.cumsum() - sizes).repeat(counts)
-            file.writelines(lines)
+            file.write(b"\n".join([*lines, b""]))
         digests = np.array([blake2b(line, digest_size=16).digest() for line in lines], "S16")
         records["digest"] = digests.repeat(counts)
 

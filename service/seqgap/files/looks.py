@@ -92,6 +92,8 @@ class Looks:
                     "row, name the column that tells the looks apart with --look-column, or add "
                     "the rows up with --totals per-period"
                 )
+            if "from 0 to 1" in why:
+                why += ". If the column counts successes, name it with --value-column instead"
             raise refusal(f"{why}.", int(records["row"][place])) from error
         return look
 

@@ -17,6 +17,7 @@ from seqgap.files.rows import Rows
 from seqgap.files.value_checks import ValueChecks
 
 _MOST_CODES = 50
+_NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d+|,0{1,2})?(e[-+]?\d{1,3})?", re.ASCII)
 _MOST_WORDS = 12
 _WORD = re.compile(r"[$_]?[^\W\d]")
 
@@ -161,10 +162,9 @@ def metrics_of(rows: Rows, places: Sequence[int]) -> list[Metric]:
 
 
 def code_of(text: str) -> str:
-    """2, 2.0 and 2,0 are one code."""
+    """2, 2.0, 2,0 and 2e0 are one code."""
     folded = fold(text)
-    whole, mark, rest = folded.replace(",", ".").partition(".")
-    return whole if mark and whole.lstrip("-").isdecimal() and rest in ("0", "00") else folded
+    return f"{float(folded.replace(',', '.')):.15g}" if _NUMBER.fullmatch(folded) else folded
 
 
 def _cap(text: str) -> float:

@@ -29,8 +29,8 @@ _WORDS = {
     "trials": r".*\b(sessions|visits|impressions|views|pageviews|sent|sends|delivered|trials)\b.*",
     "rate": r".*(\b(rate|ratio|share|proportion|prop|cvr|ctr|cr|conv|percent(age)?|pct)\b|%).*",
     "percent": r".*(\b(percent(age)?|pct)\b|%).*",
-    "amount": r".*\b(revenue|rev|amount|spend|cost|price|gmv|profit|income|arpu|aov|ltv|minutes|"
-    r"seconds|duration|latency|score|usd|eur|gbp)\b.*",
+    "amount": r".*\b(revenue|rev|amount|spend|cost|price|gmv|profit|sales|income|arpu|aov|ltv|"
+    r"minutes|seconds|duration|latency|score|usd|eur|gbp)\b.*",
     "cumulative": r".*\b(cumulative|cumul|cum|running|to date|so far)\b.*",
     "time": r".*\b(date|datetime|day|week|month|time|timestamp|ts|dt|period|stage|look|at)\b.*",
     "arm": r".*\b(variant|variation|arm|group|treatment|trt\d*[pa]|bucket|condition|cohort|"

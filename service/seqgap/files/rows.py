@@ -106,7 +106,7 @@ class Rows:
         if all(len(name) < 2 or DATA.fullmatch(name) for name in names):
             return block
         repeat = np.ones(len(block.rows), np.bool_)
-        for index, cells in block.columns.items():
+        for index, cells in reversed(block.columns.items()):
             # The joined file's byte-order mark comes along.
             text = pc.utf8_ltrim(cells.text, "\ufeff") if index == 0 else cells.text
             repeat &= as_numpy(pc.equal(text, self.grid.header[index]))

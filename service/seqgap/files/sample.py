@@ -87,7 +87,9 @@ class Sample:
         return bool(texts)
 
     def time_column(self, taken: Collection[int | None]) -> int | None:
-        return next((at for at in self.places if at not in taken and self.is_time(at)), None)
+        """The one with most values, as another may only say when the test began."""
+        times = (at for at in self.places if at not in taken and self.is_time(at))
+        return max(times, key=lambda at: len(self.counts(at)), default=None)
 
     def period_column(self, taken: Collection[int | None]) -> int | None:
         """Dates, or labels under a name such as "stage", on every row."""

@@ -42,7 +42,7 @@ class Spool:
         """Chunks that never part a run of records with the same key."""
         rest = self.read(0, 0)
         for chunk in self.chunks():
-            records = np.concatenate([rest, chunk])
+            records = _joined([rest, chunk])
             starts = np.flatnonzero(records[key][1:] != records[key][:-1])
             end = int(starts[-1]) + 1 if len(starts) else 0
             if end:
@@ -64,7 +64,7 @@ class Spool:
         runs = Spool(self._path.with_suffix(".runs"), self.dtype)
         ends = []
         for records in self.chunks():
-            runs.append(records[np.argsort(records[key], kind="stable")])
+            runs.append(records.take(np.argsort(records[key], kind="stable")))
             ends.append(runs.count)
         self.clear()
         starts, size = [0, *ends[:-1]], max(IN_MEMORY // max(len(ends), 1), 2)
@@ -76,6 +76,11 @@ class Spool:
                 safe = np.searchsorted(head[key], bound, "right" if run <= bounding else "left")
                 heads[run] = head[:safe]
                 starts[run] += int(safe)
-            records = np.concatenate(heads)
-            self.append(records[np.argsort(records[key], kind="stable")])
+            records = _joined(heads)
+            self.append(records.take(np.argsort(records[key], kind="stable")))
         runs._path.unlink()
+
+
+def _joined(parts: list[Records]) -> Records:
+    """As bytes, since numpy copies records field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)

@@ -159,5 +159,5 @@ def _check_poolable(records: Records, estimates: Mask, binary: Mask) -> None:
             int(records["row"][estimates.argmax()]),
         )
     if (bad := binary & ((records["mean"] < 0) | (records["mean"] > 1))).any():
-        detail = "a rate must be from 0 to 1. If the column counts successes, give it to --metric."
+        detail = "a rate must be from 0 to 1. Name a column of successes with --value-column."
         raise refusal(detail, int(records["row"][bad.argmax()]))

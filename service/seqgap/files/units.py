@@ -76,13 +76,13 @@ class Units:
         if not len(records):
             return records
         order = np.lexsort((records["slot"], units))
-        records, units = records[order], units[order]
+        records, units = records.take(order), units[order]
         new = (np.diff(units, prepend=-1) != 0) | (np.diff(records["slot"], prepend=-1) != 0)
         starts, groups = np.flatnonzero(new), new.cumsum() - 1
-        combined = records[starts]
+        combined = records.take(starts)
         for metric, own in zip(self._metrics, self._columns(records), strict=True):
             if own.any():
-                self._reduce(metric, records[own], groups[own], combined)
+                self._reduce(metric, records.compress(own), groups[own], combined)
         combined["stream"] = self._streams[combined["arm"], combined["slot"]]
         kept = (combined["stream"] >= 0) & ~np.isnan(combined["value"])
         self._count_pairs(units[starts][kept], combined["stream"][kept])
@@ -111,7 +111,7 @@ class Units:
             self._early += _rows(records, early)
             kept &= ~early
         records["arm"] = arm
-        return records[kept & ~other], units[kept & ~other]
+        return records.compress(kept & ~other), units[kept & ~other]
 
     def _reduce(self, metric: Metric, records: Records, groups: Ints, combined: Records) -> None:
         """Write the value of each of `groups` to its place in `combined`."""
@@ -119,11 +119,12 @@ class Units:
         given = np.isfinite(records["value"])
         values = _reduced(metric.per_unit, records["value"], which, len(places))
         if metric.per_unit is None:
-            self._check_same(metric, records[given], values[which[given]])
+            valid = records.compress(given)
+            self._check_same(metric, valid, values[which[given]])
             valued, first = np.unique(which[given], return_index=True)
             self._repeats += int(given.sum()) - len(valued)
-            if metric.blank != "zero":
-                combined[places[valued]] = records[given][first]
+            if metric.blank != "zero" and not given.all():
+                combined[places[valued]] = valid.take(first)
         unknown = np.bincount(which, np.isinf(records["value"])) > 0
         values[np.isnan(values) & unknown] = np.inf
         combined["value"][places] = metric.finish(values, combined["row"][places])

@@ -19,6 +19,9 @@ _BLOCK_BYTES = 1 << 20
 _ONE_COLUMN = "\x1f"  # separates nothing, so that a lone column may have decimal commas
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _FENCE = "```"
+# Empty rows, and quotes after a space, which Arrow would keep as part of the text.
+_UNTIDY = re.compile(rb'\n(?:[ \t\r",;|]*\n|```| +")')
+_STARTS_UNTIDY = np.isin(np.arange(256), list(b' \t\r\n",;|`'))
 
 # A free-text cell may be longer than the module's default limit.
 csv.field_size_limit(max(csv.field_size_limit(), 1 << 24))
@@ -45,8 +48,6 @@ class Delimited:
             self._delimiter = _ONE_COLUMN
         self.point_is_usual = self._delimiter in (",", _ONE_COLUMN)
         mark = re.escape(self._delimiter.encode())
-        # Empty rows, and quotes after a space, which Arrow would keep as part of the text.
-        self._untidy = re.compile(rb'\n(?:[ \t\r",;|]*\n|```| +")')
         self._spaced_quote = re.compile(mark + rb' +"')
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
@@ -57,8 +58,9 @@ class Delimited:
             file.seek(self._start)
             while data := file.read(block_bytes) + file.readline():
                 data += b"" if data.endswith(b"\n") else b"\n"
-                lines = data.count(b"\n")
-                cells = self._regular(data, lines, columns)
+                ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+                lines = len(ends)
+                cells = self._regular(data, ends, columns)
                 if cells is None:
                     rows, cells, lines = self._irregular(data, file, lines, row, columns)
                 else:
@@ -66,14 +68,16 @@ class Delimited:
                 row += lines
                 yield Block(rows, cells, file.tell() / size)
 
-    def _regular(self, data: bytes, lines: int, columns: Sequence[int]) -> dict[int, Cells] | None:
-        """The cells, if every line is one full row."""
+    def _regular(self, data: bytes, ends: Ints, columns: Sequence[int]) -> dict[int, Cells] | None:
+        """The cells, if every line is one full row. `ends` are the places of the line ends."""
         last_line = data[data.rfind(b"\n", 0, -1) + 1 :]
-        if last_line.count(b'"') % 2 or self._untidy.search(b"\n" + data):
+        if last_line.count(b'"') % 2 or (
+            _may_be_untidy(data, ends) and _UNTIDY.search(b"\n" + data)
+        ):
             return None
         if self._delimiter == " " and (b"  " in data or b"\n " in b"\n" + data):
             return None  # the columns are padded to line up
-        if b' "' in data and self._spaced_quote.search(data):
+        if b'"' in data and b' "' in data and self._spaced_quote.search(data):
             return None
         names = [str(index) for index in columns]
         try:
@@ -91,7 +95,7 @@ class Delimited:
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != lines:
+        if table.num_rows != len(ends):
             return None
         return {index: Cells(table[str(index)].combine_chunks()) for index in columns}
 
@@ -180,6 +184,13 @@ class Delimited:
             yield record, len(taken)
             taken.clear()
             row += 1
+
+
+def _may_be_untidy(data: bytes, ends: Ints) -> bool:
+    """A glance at each line's first two bytes, which is much quicker than a search."""
+    letters, starts = np.frombuffer(data, np.uint8), np.append(0, ends[:-1] + 1)
+    first, second = letters[starts], letters[np.minimum(starts + 1, ends)]
+    return bool((_STARTS_UNTIDY[first] & _STARTS_UNTIDY[second]).any())
 
 
 def _split(line: str, delimiter: str) -> list[str]:
