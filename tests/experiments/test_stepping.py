@@ -18,35 +18,54 @@ from tests.support.experiments import CONVERSION, design, traffic
 REVENUE = {"id": "revenue", "kind": "sum", "property": "revenue", "lookback": "PT2H"}
 
 
-def instructions(path, unit, hours, users):
-    """How many hundreds of SQLite's instructions the step after `hours` of history takes."""
+INDEX_ENTRIES_READ = (
+    "SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM pg_index "
+    "WHERE indrelid = 'events'::regclass"
+)
+
+
+def work_meter(sql, dialect):
+    """Gives the work so far: hundreds of SQLite's instructions, or PostgreSQL's index entries."""
+    if dialect == "postgres":
+        return lambda: int(sql.cursor.execute(INDEX_ENTRIES_READ).fetchone()[0])
+    ticks = []
+    sql.cursor.connection.set_progress_handler(lambda: ticks.append(1), 100)
+    return ticks.__len__
+
+
+def work_of_a_step(database, dialect, unit, hours, users):
+    """After `hours` of history. The events are not committed, so no statistics know of them."""
     # The number of event names sways SQLite's choice of index.
     others = [CONVERSION | {"id": name, "event": name} for name in ("page", "click")]
     metrics = [CONVERSION, CONVERSION | REVENUE, *others]
-    document = design(key="k", ends_at=None, unit=unit, metrics=metrics)
-    parsed, ticks = parse_experiment(document, 0), []
-    with open_database(str(path)) as database, database.writing() as sql:
+    parsed = parse_experiment(design(key="k", ends_at=None, unit=unit, metrics=metrics), 0)
+    with database.writing() as sql:
         for span in (range(hours), [hours]):
             posted = [each | {"anonymous": each["unit"]} for each in traffic("k", span, users)]
             batch = from_documents(posted)
             seen = events.reserve(sql, "", batch.size)
             events.add(sql, "", seen, 1, batch.rows)
-        sql.cursor.connection.set_progress_handler(lambda: ticks.append(1), 100)
+        meter = work_meter(sql, dialect)
+        before = meter()
         steps = {"after": hours, "to": hours + 1, "seen": seen, "upto": seen + batch.size}
         totals, _ = roll_up_stored(
-            parsed, "", "sqlite", lambda query: sql.cursor.execute(query).fetchall(), **steps
+            parsed, "", dialect, lambda query: sql.cursor.execute(query).fetchall(), **steps
         )
+        work = meter() - before
+        sql.cursor.execute("TRUNCATE events" if dialect == "postgres" else "DELETE FROM events")
     assert [cell.units for cell in totals.cells] == [users] * 8
-    return len(ticks)
+    return work
 
 
 @pytest.mark.parametrize("unit", ["user", "anonymous"])
-def test_a_steps_work_grows_with_its_own_units_and_not_with_the_history(tmp_path, unit):
-    base, older, busier = (
-        instructions(tmp_path / f"{hours}-{users}.db", unit, hours, users)
-        for hours, users in ((3, 20), (30, 20), (3, 200))
-    )
-    assert older <= 1.1 * base and busier <= 11 * base
+def test_a_steps_work_grows_with_its_own_units_and_not_with_the_history(location, unit):
+    dialect = "postgres" if "://" in location else "sqlite"
+    with open_database(location) as database:
+        base, older, busier = (
+            work_of_a_step(database, dialect, unit, hours, users)
+            for hours, users in ((10, 40), (30, 40), (10, 120))
+        )
+    assert older == pytest.approx(base, rel=0.1) and base < busier <= 3.3 * base
 
 
 def test_a_shutdown_interrupts_a_roll_up(location, monkeypatch):

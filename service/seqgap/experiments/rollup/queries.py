@@ -212,12 +212,12 @@ def _amounts(source: Source, metrics: Sequence[Metric], kept: Sequence[str]) -> 
         faults = f"SUM({' + '.join(unread)})" if unread else "0"
         columns.append(f"{faults} AS unread_{place}")
     named = [exp.alias_(gain, name) for gain, name in gains.items()]
+    condition = f"e.who = u.who AND {inside(min(reach), max(reach))}"
     return select(
         f"SELECT {', '.join(f'u.{name} AS {name}' for name in kept)}, {', '.join(columns)} "
-        "FROM seqgap_entering AS u LEFT JOIN $actions "
-        f"ON e.who = u.who AND {inside(min(reach), max(reach))} "
+        f"FROM seqgap_entering AS u LEFT JOIN $actions ON {condition} "
         f"GROUP BY u.who, {', '.join(f'u.{name}' for name in kept)}",
-        actions=source.actions(min(since), named).subquery("e", copy=False),
+        actions=source.joined(source.actions(min(since), named), "e", condition),
     )
 
 

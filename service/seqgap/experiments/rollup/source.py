@@ -90,6 +90,10 @@ class Source(ABC):
         Those before `since` count only for units whose exposures came late.
         """
 
+    def joined(self, rows: exp.Select, alias: str, condition: str) -> Expression:
+        """`rows` as the right side of a join with the units on `condition`."""
+        return rows.subquery(alias, copy=False)
+
     @abstractmethod
     def is_named(self, event: str) -> Expression:
         """For the `columns` of `actions`: whether the event has this name."""

@@ -3,7 +3,9 @@
 It only reads. An experiment remembers its step and the last `seq` that the step saw, and those
 two tell which units have entered. Every row is reached through an index, by its time, its
 number or its unit, so a step costs the same however long the history is. An expression such as
-`seq + 0` keeps a planner from choosing another index than the one that is meant.
+`seq + 0` keeps a planner from choosing another index than the one that is meant. On PostgreSQL,
+`LATERAL (... OFFSET 0)` makes a join look each unit up: without statistics, the planner expects a
+single unit, and would read every event for each.
 """
 
 from collections.abc import Sequence
@@ -105,11 +107,15 @@ class StoredEvents(Source):
             f"WHERE {way} AND ({repeated}) IS NULL"
             for way in ways
         )
+        theirs = (
+            f"events AS x WHERE {self._exposure_of('x', 'due.id')} "
+            f"AND x.time < {steps.exposures_until} AND {usable}"
+        )
+        if self.dialect.name == "postgres":
+            theirs = f"LATERAL (SELECT * FROM {theirs} OFFSET 0) AS x"
         return self._select(
             f"SELECT due.id AS who, x.time AS at_us, x.variant AS shown, "
-            f"x.seq <= {self._seen} AS was_known FROM ({units}) AS due CROSS JOIN events AS x "
-            f"WHERE {self._exposure_of('x', 'due.id')} AND x.time < {steps.exposures_until} "
-            f"AND {usable}",
+            f"x.seq <= {self._seen} AS was_known FROM ({units}) AS due CROSS JOIN {theirs}",
             **values,
         )
 
@@ -126,6 +132,14 @@ class StoredEvents(Source):
             table = next(query.find_all(exp.Table))
             table.set("indexed", exp.to_table(f"events_by_{self._unit}"))
         return query
+
+    def joined(self, rows: exp.Select, alias: str, condition: str) -> Expression:
+        plain = super().joined(rows, alias, condition)
+        if self.dialect.name != "postgres":
+            return plain
+        each = select(f"SELECT * FROM $rows WHERE {condition} OFFSET 0", rows=plain)
+        name = exp.TableAlias(this=exp.to_identifier(alias))
+        return exp.Lateral(this=each.subquery(copy=False), alias=name)
 
     def is_named(self, event: str) -> Expression:
         return sql("a.event = $name", name=event)
@@ -181,7 +195,7 @@ class StoredEvents(Source):
     def _new_exposure(self, row: str, until: int) -> str:
         start = self.steps.design.schedule.start
         return (
-            f"{self._new(row)} AND {row}.experiment || '' = $key "
+            f"{self._new(row)} AND COALESCE({row}.experiment, '') = $key "
             f"AND {row}.time + 0 >= {start} AND {row}.time + 0 < {until}"
         )
 
@@ -189,7 +203,7 @@ class StoredEvents(Source):
         return (
             f"{row}.project = $project AND {row}.{self._unit} = {unit} AND {row}.event IS NULL "
             f"AND {row}.time >= {self.steps.design.schedule.start} "
-            f"AND {row}.experiment || '' = $key AND {row}.late IS NULL"
+            f"AND COALESCE({row}.experiment, '') = $key AND {row}.late IS NULL"
         )
 
     def _known_exposure(self, row: str) -> str:
