@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.design.experiment_time import length
@@ -36,6 +37,7 @@ class Stepper:
     def __init__(self, sessions: SessionService) -> None:
         self._sessions = sessions
         self._threads = ThreadPoolExecutor(_ROLL_UPS_AT_ONCE, "seqgap-rollup")
+        self._turns = WeakValueDictionary[str, asyncio.Lock]()
         self._reading: set[Sql] = set()
         self._changed, self.closed = threading.Condition(), False
 
@@ -74,8 +76,10 @@ class Stepper:
                 return RolledUp(totals.part(row.step, to))
             return self._sessions.database.read(self._roll_up, row, design, to)
 
-        rolled = await asyncio.get_running_loop().run_in_executor(self._threads, roll_up)
-        return await self.change(row, call, lambda experiment: experiment.take(rolled))
+        # A caller that repeats a slow request waits for the first, and takes no second thread.
+        async with self._turns.setdefault(row.session_id, asyncio.Lock()):
+            rolled = await asyncio.get_running_loop().run_in_executor(self._threads, roll_up)
+            return await self.change(row, call, lambda experiment: experiment.take(rolled))
 
     async def reach(
         self, row: ExperimentRow, call: Call, last: int, totals: Totals | None = None
