@@ -1,6 +1,7 @@
 """The live clock, and steps that are taken exactly once across replicas and kills."""
 
 import json
+import math
 import random
 import subprocess
 import sys
@@ -49,20 +50,20 @@ def test_a_live_clock_runs_to_the_deadline_by_itself(both):
     assert (result["horizon"], result["reason"], counts(result)) == (at(11), "deadline", [50, 50])
 
 
-def shoppers(key, start, seconds):
-    """For each second: its events, each with an id, so that it can be sent again."""
+def shoppers(key, start, ticks, tick):
+    """For each tick of `tick` seconds: its events, with ids, so that they can be sent again."""
     rng = random.Random(1)
-    for second in range(seconds):
+    for number in range(ticks):
         events = []
         for user in range(100):
-            unit, variant = f"{second}-{user}", rng.choice(["control", "new"])
-            seen = second + rng.random()
+            unit, variant = f"{number}-{user}", rng.choice(["control", "new"])
+            seen = number + rng.random()
             events.append({"unit": unit, "experiment": key, "variant": variant, "time": seen})
             for _ in range(rng.choice([0, 0, 1, 2])):
                 order = {"event": "order", "properties": {"revenue": rng.randint(1, 99)}}
                 events.append({"unit": unit, "time": seen + 3 * rng.random(), **order})
         yield [
-            event | {"id": f"{second}/{place}", "time": at(event["time"] * SECOND, start)}
+            event | {"id": f"{number}/{place}", "time": at(event["time"] * tick * SECOND, start)}
             for place, event in enumerate(events)
         ]
 
@@ -85,16 +86,20 @@ def figures(result):
 
 @pytest.mark.slow
 def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, location, tmp_path):
+    began = time.monotonic()
     replicas = [start_server(database=location) for _ in range(2)]
-    start, seconds = datetime.now(UTC), 12
+    # The calendar stretches on a slow machine, so that it always holds several restarts.
+    start, ticks, tick = datetime.now(UTC), 12, math.ceil((time.monotonic() - began) / 4)
+    lengths = {"look_every": 1, "stratify_every": 2, "lateness": 3}
     revenue = {"id": "revenue", "kind": "sum", "property": "revenue", "burn_in": 50, "lift": 0.01}
-    metrics = [each | {"window": "PT2S"} for each in (CONVERSION, CONVERSION | revenue, ENDLESS)]
-    calendar = {"starts_at": at(0, start), "ends_at": at(seconds * SECOND, start)}
-    document = design(**QUICK | {"lateness": "PT3S"}, **calendar, metrics=metrics)
-    path, batches = (
-        create(replicas[0].http, document),
-        list(shoppers(document["key"], start, seconds)),
-    )
+    metrics = [
+        each | {"window": f"PT{2 * tick}S"} for each in (CONVERSION, CONVERSION | revenue, ENDLESS)
+    ]
+    calendar = {"starts_at": at(0, start), "ends_at": at(ticks * tick * SECOND, start)}
+    calendar |= {name: f"PT{each * tick}S" for name, each in lengths.items()}
+    document = design(clock="live", **calendar, metrics=metrics)
+    path = create(replicas[0].http, document)
+    batches = list(shoppers(document["key"], start, ticks, tick))
 
     def delivered(batch):
         for replica in random.sample(replicas, 2):
@@ -103,16 +108,16 @@ def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, locati
         return False
 
     def feed():
-        for second, batch in enumerate(batches):
-            time.sleep(max(0, start.timestamp() + second - 2 - time.time()))
+        for number, batch in enumerate(batches):
+            time.sleep(max(0, start.timestamp() + (number - 2) * tick - time.time()))
             until(lambda batch=batch: delivered(batch))
 
     with ThreadPoolExecutor(1) as pool:
         feeding, kills = pool.submit(feed), 0
         while (result := ok(replicas[kills % 2].http.get(path)))["decision"] != "stop":
-            assert time.time() < start.timestamp() + 120, result
+            assert time.time() < start.timestamp() + 60 + 30 * tick, result
             # Just after a step has come due, when one of them is at work on it.
-            time.sleep(1 - (time.time() - start.timestamp()) % 1 + 0.02 * (kills % 5))
+            time.sleep(tick * (1 + 0.02 * (kills % 5)) - (time.time() - start.timestamp()) % tick)
             replicas[kills % 2].kill()
             replicas[kills % 2].start()
             kills += 1
@@ -122,11 +127,11 @@ def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, locati
     http = replicas[0].http
     expected = replayed(tmp_path, document, [event for batch in batches for event in batch])
     assert kills >= 2 and "late_events" not in warnings(result)
-    assert sum(counts(result)) == 100 * seconds
+    assert sum(counts(result)) == 100 * ticks
     for name in ("status", "reason", "horizon", "recommendations", "units"):
         assert result[name] == expected[name]
     assert figures(result) == [pytest.approx(each) for each in figures(expected)]
-    horizons = [at(step * SECOND, start) for step in range(1, seconds + 3)]
+    horizons = [at(step * tick * SECOND, start) for step in range(1, ticks + 3)]
     assert [each["horizon"] for each in entries(http, result, "step")] == horizons
     verify(record(http, result))
 
