@@ -23,6 +23,12 @@ def answer(http, key):
         (HARM, "Roll back new", "conversion is down 50.0%, which is worse."),
         (SLOW, "Roll back new", "latency is up 31.0%, so its guardrail of +5% failed."),
         (
+            (6, 208),
+            "Roll back new",
+            "latency showed harm, which fails its guardrail, though the estimate of +4.0% is "
+            "inside the margin of +5%.",
+        ),
+        (
             CONTROL,
             "No gain from new",
             "conversion did not change by the 25% looked for, but a smaller change may exist.",

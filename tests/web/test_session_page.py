@@ -166,7 +166,7 @@ def test_ten_thousand_hypotheses_make_a_small_page_of_those_nearest_a_boundary(h
         ({"type": "means", "scale": "difference", "alternative": -1}, [1, 2]),
     ],
 )
-@pytest.mark.parametrize("procedure", [{}, {"type": "gap", "signals": 1}])
+@pytest.mark.parametrize("procedure", [{}, {"type": "gap", "signals": 1}, {"type": "stepwise"}])
 def test_extreme_figures_still_make_a_page(http, model, values, procedure):
     control = {"control": "c"} if model["type"] in ("proportions", "means") else {}
     pair = [{"id": name, **control} for name in "ab"]
@@ -295,3 +295,20 @@ def test_a_design_that_names_the_better_side_gets_a_recommendation(
     page = http.get(page_of(path))
     assert (text(part(page, "h2", "decision")), text(part(page, "div", "why"))) == (headline, why)
     assert "Control 30.00%50,000 values" in text(part(page, "section", "hypotheses"))
+
+
+def test_an_adjusted_change_is_shown_beside_the_plain_figures(http):
+    model = {"type": "means", "alternative": 1.1, "covariate": True}
+    path = create(http, model=model, hypotheses=[{"id": "t", "control": "c"}])
+    # The arms differ by 2, and so did their covariates, which explain nearly all of the values.
+    events = [
+        {"stream": arm, "value": 10 + k % 9 + shift + k % 2 / 10, "covariate": k % 9 + shift}
+        for k in range(36)
+        for arm, shift in (("t", 2), ("c", 0))
+    ]
+    ok(http.post(f"{path}/observations", json={"events": events}))
+    results = text(
+        part(http.get(page_of(path), params={"sort": "estimate"}), "section", "hypotheses")
+    )
+    assert re.search(r"14\.0536 values Treatment 16\.0536 values [+−]?0\.0%", results)
+    assert "allows for strata or a covariate" in results

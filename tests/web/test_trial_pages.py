@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from tests.support.api import hypotheses
-from tests.web.reading import page_of, part, shown, text
+from tests.support.api import hypotheses, ok
+from tests.web.reading import listed, page_of, part, shown, text
 from tests.web.trial import SUBJECTS, cut, trial
 
 
@@ -34,11 +34,11 @@ def test_the_committee_sees_hazard_ratios_and_where_each_level_came_from(http, r
 def test_the_curves_and_numbers_at_risk_are_those_of_the_data_cut(http, running):
     charts = part(http.get(page_of(running)), "section", "endpoint-1")
     subjects = cut(24, {"OS": 0.85, "PFS": 0.6})
-    for arm, listed in zip(
+    for arm, at_risk in zip(
         ("drug", "placebo"), re.findall(r'aria-label="([\d, ]+)"', charts), strict=True
     ):
         times = [each["time"] for each in subjects if each["stream"] == f"{arm}/OS"]
-        assert listed == ", ".join(str(sum(x >= t for x in times)) for t in range(0, 24, 5))
+        assert at_risk == ", ".join(str(sum(x >= t for x in times)) for t in range(0, 24, 5))
     # With no censoring before the cut, a curve ends at the exponential law's own survival.
     ends = re.findall(r'class="series s\d" points="[^"]*,([\d.]+)"', charts)
     expected = [100 * (1 - math.exp(-24 * ratio / 30)) for ratio in (0.85, 1)]
@@ -64,3 +64,22 @@ def test_the_sponsor_sees_pooled_progress_and_nothing_else(keyed_server):
     assert shown(reply).count("3 analyses so far") == 2
     for revealing in ("drug", "placebo", "0.60", "found", "boundary", "α"):
         assert revealing not in shown(reply)
+
+
+def test_a_draft_trial_has_both_pages(keyed_server):
+    draft = {"procedure": {"type": "group_sequential"}}
+    path = ok(keyed_server.by["all"].post("/v1/sessions", json=draft), 201)["id"]
+    assert "Not started" in shown(keyed_server.by["all"].get(f"/sessions/{path}"))
+    assert "Progress" in shown(keyed_server.by["blind"].get(f"/sessions/{path}"))
+
+
+def test_an_estimate_is_that_of_the_analysis_which_gave_its_interval(http):
+    path = trial(http, months=(8, 16))
+    ok(http.post(f"{path}/subjects", json={"subjects": cut(60, {"OS": 0.85, "PFS": 0.9})}))
+    assert hypotheses(http, path)[1]["estimate"] == pytest.approx(0.9, abs=0.01)
+    assert "PFS (hazard ratio 0.60)" in text(part(http.get(page_of(path)), "h2", "decision"))
+
+
+def test_endpoints_sort_by_their_hazard_ratios(http, running):
+    reply = http.get(page_of(running), params={"sort": "estimate", "reverse": 1})
+    assert listed(reply) == ["PFS", "OS", "QoL"]

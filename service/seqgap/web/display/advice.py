@@ -88,6 +88,18 @@ def _moved(row: Row) -> Markup:
     return name + f" is {'up' if estimate >= row['measure'].neutral else 'down'} {size}"
 
 
+def _failed(row: Row) -> Markup:
+    """A guardrail fails on evidence of any harm, so its estimate may be inside its margin."""
+    measure, estimate = row["measure"], row["estimate"]
+    margin = measure.stated(measure.margin)
+    if estimate is None or measure.tested_side * (estimate - measure.margin) <= 0:
+        return _moved(row) + f", so its guardrail of {margin} failed"
+    return _name(row["metric"]) + (
+        f" showed harm, which fails its guardrail, though the estimate of {measure.text(estimate)}"
+        f" is inside the margin of {margin}"
+    )
+
+
 def _sought(row: Row) -> str:
     """The size of the good change that a goal looks for."""
     measure = row["measure"]
@@ -104,11 +116,7 @@ def _why(recommendation: str, rows: Sequence[Row], running: bool) -> Markup:
     if recommendation == "roll_back":
         worse = having("worse")
         clauses = [_listed(map(_moved, worse)) + ", which is worse"] if worse else []
-        clauses += [
-            _moved(row)
-            + f", so its guardrail of {row['measure'].stated(row['measure'].margin)} failed"
-            for row in having("failed")
-        ]
+        clauses += map(_failed, having("failed"))
     elif recommendation == "ship":
         if passed := having("passed"):
             clauses.append(_metrics(passed, "is within its margin", "are within their margins"))

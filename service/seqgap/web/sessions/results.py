@@ -180,7 +180,6 @@ class Results:
     def _estimates(self) -> Floats:
         """Without their intervals, which take far longer."""
         everyone, estimates = self._family.everyone, np.empty(self._family.size)
-        tables = self._engine.evidence.tables(everyone)
-        for model, places, arms in self._family.arms(everyone, *tables):
+        for model, places, arms in self._family.arms(*self._engine.evidence.sample(everyone)):
             estimates[places] = model.estimate(arms)
         return np.where(np.isfinite(estimates), estimates, np.nan)
