@@ -96,6 +96,7 @@ def test_a_question_comes_with_answers_that_settle_it(http):
     ("table", "fields", "words"),
     [
         (b"", {}, "empty"),
+        ("variant,paid\n", {}, "no rows"),
         (users_csv(20), {"skip_row": "five"}, "Leave out rows: give row numbers"),
         (users_csv(20), {"encoding": "runes"}, "Encoding: give a name such as"),
         (users_csv(20), {"decimal": "dot"}, "Decimal mark:"),
@@ -103,7 +104,7 @@ def test_a_question_comes_with_answers_that_settle_it(http):
         ("arm,paid\nred,1\nblue,0\n", {}, "Choose the control"),
         (users_csv(20), {"guessed": "on", "arm": "variant"}, "Tick at least one metric"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_refusal_names_the_field(http, table, fields, words):
     assert words in shown(post(http, table, **fields), 422)

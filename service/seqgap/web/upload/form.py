@@ -125,6 +125,8 @@ def settings(query: Query, preview: Preview) -> dict[str, str]:
 
 
 def comparison(given: dict[str, str], metrics: list[MetricRow], preview: Preview) -> Comparison:
+    if not preview.rows:
+        raise invalid("", "the table has a header, and no rows below it")
     if not preview.arms:
         raise invalid("", "choose the column that names each row’s variant, and then the control")
     if not given["control"]:
