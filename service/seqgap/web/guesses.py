@@ -15,7 +15,7 @@ def control(variants: Iterable[str]) -> str:
     """Blank if no name says so: a wrong guess would turn every result upside down."""
     named = [name for name in sorted(variants) if suggests(name, "control")]
     # "control" is a surer sign than "old", and that than "A".
-    return max(named, key=lambda name: ("control" in name.casefold(), len(name) > 2), default="")
+    return max(named, key=lambda name: (name.casefold() == "control", len(name) > 2), default="")
 
 
 def better_side(name: str) -> str:
