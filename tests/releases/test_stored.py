@@ -11,6 +11,7 @@ from sqlalchemy import delete, update
 from standardwebhooks import Webhook
 
 from seqgap.access.keys import Caller
+from seqgap.sessions.log import entries
 from seqgap.sessions.log.verify import verify
 from seqgap.storage.jobs import jobs
 from seqgap.storage.location import open_database
@@ -51,9 +52,15 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_each_release_is_kept(release):
     assert {FIXTURES / release / store for store in ("sqlite", "postgres")} <= set(STORED)
+
+
+def test_every_kind_of_entry_is_in_some_fixture():
+    files = FIXTURES.glob("*/sqlite/*.jsonl")
+    lines = [line for file in files for line in file.read_text("utf-8").splitlines()]
+    assert {json.loads(line)["kind"] for line in lines} == {"design", "end", *entries.KINDS}
 
 
 @every_store
@@ -95,7 +102,7 @@ def check_messages(receiver, kept):
 
 
 @every_store
-@pytest.mark.parametrize("from_the_log", [False, True])
+@pytest.mark.parametrize("from_the_log", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_its_database_opens_whole_and_goes_on(
     folder, from_the_log, request, receiver, start_server, tmp_path
 ):
