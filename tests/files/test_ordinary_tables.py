@@ -93,6 +93,21 @@ def test_a_closed_test_says_that_it_was_waiting_for_burn_in():
     assert "burn_in" in printed and "keep posting" not in printed
 
 
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--success 2 --lift 25%", "is lower than the control."),
+        (
+            "--success 2 --lift=-25% --procedure stepwise",
+            "is lower than the control, which is better.",
+        ),
+        ("--success 1 --lift=-10%", "is higher than the control, which is worse."),
+    ],
+)
+def test_the_report_says_which_way_an_effect_goes(flags, said):
+    assert f"drug/died {said}" in analyze(*shlex.split(f"{CODED} {flags}"))
+
+
 def test_codes_can_be_kept_as_numbers():
     found = sizes(run(f"{CODED} --lift 25% --as-numbers died"))
     assert found["drug/died"] == (1528, pytest.approx(1 + 151 / 1528))

@@ -110,6 +110,13 @@ def test_visits_with_neither_id_nor_arm_get_a_warning():
     assert "40 of 60 rows" in warned(compared(rows))["rows_without_arm"]
 
 
+def test_a_date_can_stand_for_yes():
+    rows = "arm,x\na,2025-03-02 10:00\na,\nb,NULL\nb,2025-03-04\nb,\nb,\n"
+    assert "--success '*'" in compared(rows, code=1)
+    result = compared(rows, "x", "--success", "*", "--blank", "zero")
+    assert sizes(result) == {"a/x": (2, 0.5), "b/x": (4, 0.25)}
+
+
 def adjusted_rows():
     rng = np.random.default_rng(2)
     before, site = rng.gamma(4, 2, 600), rng.integers(3, size=600)

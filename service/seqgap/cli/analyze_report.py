@@ -184,9 +184,30 @@ def _number(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:#.{digits}g}"
 
 
+def _directions(result: Result) -> Iterator[str]:
+    """Which way each effect goes, so that a fall does not read as a win."""
+    designed = {each["id"]: each for each in result["design"]["hypotheses"]}
+    rejected = [item for item in result["hypotheses"] if item["verdict"] == "rejected"]
+    for item in rejected[:_LISTED]:
+        given = designed[item["id"]]
+        model, side = given["model"], item.get("direction")
+        if not given["control"] or model["null"] != (model.get("scale") != "difference"):
+            continue  # against a margin, either side may be the good one
+        if side is None and item["estimate"] is not None:
+            side = "above" if item["estimate"] > model["null"] else "below"
+        if side is not None:
+            way = "higher" if side == "above" else "lower"
+            verb = f"has a {way} hazard" if model["type"] == "survival" else f"is {way}"
+            judged = {None: "", way: ", which is better"}.get(
+                given.get("better"), ", which is worse"
+            )
+            yield f"{item['id']} {verb} than the control{judged}."
+
+
 def _notes(result: Result) -> Iterator[str]:
     if len(result["hypotheses"]) > _LISTED:
         yield f"These are the {_LISTED} with most evidence of an effect; --json has them all."
+    yield from _directions(result)
     for verdict, meaning in _LEGEND.items():
         if count := result["counts"][verdict]:
             yield f"{count:,} {verdict}: {meaning}."

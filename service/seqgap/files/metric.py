@@ -9,6 +9,7 @@ import numpy as np
 
 from seqgap.errors import some
 from seqgap.files.cells.numbers import MISSING, Numbers
+from seqgap.files.names import suggests
 from seqgap.files.options import Report, refusal, shown
 from seqgap.files.per_metric import answer, kept_as_numbers, per_metric
 from seqgap.files.questions import Choice, TableError
@@ -18,6 +19,8 @@ from seqgap.files.value_checks import ValueChecks
 
 _MOST_CODES = 50
 _NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d+|,0{1,2})?(e[-+]?\d{1,3})?", re.ASCII)
+_ANY = "*"  # as the value that means yes
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?!\d)")
 _MOST_WORDS = 12
 _WORD = re.compile(r"[$_]?[^\W\d]")
 
@@ -110,11 +113,17 @@ class Metric:
             words = [
                 text.strip() for text in cells.distinct()[0] if fold(text) not in self._missing
             ]
+            if self.is_compared and words and all(map(_DATE.match, words)):
+                cause = f"{shown(self.name)} holds dates, such as {shown(words[0])}."
+                choice = self.answer("A row with any date is a yes", "success", _ANY)
+                raise refusal(cause, choices=[choice]) from error
             few = 0 < len(words) <= _MOST_WORDS and all(map(_WORD.match, words))
             if not (few and self.is_compared):
                 raise
             choices = [self.answer(f"{shown(w)} means yes", "success", w) for w in sorted(words)]
             cause = f"{shown(self.name)} holds words, such as {shown(words[0])}, and not numbers."
+            if suggests(self.name, "event"):
+                cause += " For a log of raw events, see also `seqgap replay`."
             raise refusal(cause, choices=choices) from error
 
     def _matched(self, cells: Cells) -> Floats:
@@ -122,10 +131,11 @@ class Metric:
         wanted, values = code_of(self.success or ""), np.zeros(len(texts))
         counts = np.bincount(which, minlength=len(texts)).tolist()
         for place, text in enumerate(texts):
-            if code_of(text) == wanted:
+            is_missing = fold(text) in self._missing or code_of(text) in self._missing
+            if code_of(text) == wanted or (wanted == _ANY and not is_missing):
                 values[place] = 1
                 self._successes += counts[place]
-            elif fold(text) in self._missing or code_of(text) in self._missing:
+            elif is_missing:
                 values[place] = np.nan
             elif len(self._others) < _MOST_CODES or code_of(text) in self._others:
                 self._others[code_of(text)] += counts[place]
@@ -137,7 +147,8 @@ class Metric:
             detail = f"no row has the value {shown(success)}. Give --success one of {some(others)}."
             raise refusal(detail, column=self.name)
         no = f", and {some(others)} as no" if others else ""
-        report.say(f"In {shown(self.name)}, {shown(success)} counts as yes{no}.")
+        yes = "any value" if success == _ANY else shown(success)
+        report.say(f"In {shown(self.name)}, {yes} counts as yes{no}.")
         if not self._successes:
             report.warn("no_successes", f"No row has {shown(success)} in {shown(self.name)}.")
         if len(others) > 1 and self.per_unit is None:
