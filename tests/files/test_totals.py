@@ -1,5 +1,6 @@
 """Totals for each day or stage, against the units that they sum up."""
 
+import io
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import stats
 
 from seqgap.design import parse_design
 from seqgap.files.options import TableOptions
+from seqgap.files.preview import preview
 from seqgap.files.questions import LABELS
 from tests.files.reading import analyze, as_csv, compared, open_table, sizes, warned
 
@@ -202,6 +204,15 @@ def test_small_percentages_are_not_taken_for_shares():
 def test_doubtful_totals_get_a_warning(rows, code):
     metric, count = rows.partition("\n")[0].split(",")
     assert code in warned(compared(f"arm,{rows}\n", metric, "--count-column", count))
+
+
+def test_a_slip_in_the_counts_is_named_and_misleads_no_guess():
+    rows = table(PAID, ["x"], lambda x: [int(x.sum())])
+    rows[3][2] = "about 300"
+    options = preview(io.BytesIO(as_csv(rows).encode()), TableOptions(), None).options
+    assert (options.count_column, options.metric) == ("n", ("x",))
+    assert "--count-column n" in compared(rows, code=1)
+    assert "row 4, column 'n': 'about 300'" in compared(rows, "x", *COUNT, code=1)
 
 
 def test_days_can_be_the_units():

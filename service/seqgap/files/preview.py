@@ -67,10 +67,15 @@ class _Guesses:
     def preview(self) -> Preview:
         sample, kind = self._sample, self._kind()
         arm = self._place(self._options.arm)
-        arms = [] if arm is None else sorted(self._values(arm))[: 10 * _MOST_ARMS]
+        sizes = Counter[str]() if arm is None else self._values(arm)
+        arms = sorted(sizes)[: 10 * _MOST_ARMS]
         named = [name for name in arms if suggests(name, "control")]
         # "control" is a surer sign than "A".
-        control = max(named, key=lambda name: len(name) > 2) if named else next(iter(arms), None)
+        control = (
+            max(named, key=lambda name: (len(name) > 2, sizes[name]))
+            if named
+            else next(iter(arms), None)
+        )
         cells = [sample.texts(place)[:_SHOWN_ROWS] for place in sample.places]
         rows = [list(row) for row in zip(*cells, strict=True)]
         metrics = [sample.names[place] for place in self._metrics]

@@ -2,21 +2,25 @@
 
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cache, cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from seqgap.errors import InvalidInput
 from seqgap.files.cells.numbers import Numbers
 from seqgap.files.cells.times import Times
 from seqgap.files.names import SUBTOTAL, suggests, unit_columns
-from seqgap.files.readers.grid import Block, Cells, Floats, fold
+from seqgap.files.readers.grid import Block, Cells, Floats, as_numpy, fold
 from seqgap.files.rows import Rows
 
 _ROWS = 5_000
 _COLUMNS = 200
 _TIMES_TRIED = 20
+_NUMERIC = r"^\s*[-+]?[\d.,]*\d%?\s*$"
+_MOSTLY = 0.9
 _FEWEST_IDS = 10
 _FEWEST_COUNTED = 10  # a column of smaller numbers could as well describe one user
 
@@ -58,16 +62,19 @@ class Sample:
         return Counter(filter(None, self.texts(place)))
 
     def _numbers(self, place: int) -> Floats | None:
-        """The column as numbers, with NaN for blanks, or None if it is something else."""
+        """The column as numbers, or None if it is something else. A blank or a slip is NaN."""
         if place not in self.places:
             return None
-        rows = self._rows
-        reader = Numbers(self.names[place], rows.options, rows.grid.point_is_usual, outcomes=True)
-        try:
-            values, _ = reader.read_with_percent(self.block.columns[place], self.block.rows)
-        except InvalidInput:
-            return None
-        return None if np.isnan(values).all() else values
+        cells, rows = self.block.columns[place], self._rows
+        numeric = as_numpy(pc.match_substring_regex(cells.text, _NUMERIC))
+        mostly = numeric.sum() >= _MOSTLY * self.counts(place).total()
+        for kept in [np.ones_like(numeric), *[numeric] * bool(mostly)]:
+            reader = Numbers(self.names[place], rows.options, rows.grid.point_is_usual, True)
+            values = np.full(len(kept), np.nan)
+            with suppress(InvalidInput):
+                values[kept], _ = reader.read_with_percent(cells.take(kept), self.block.rows[kept])
+                return None if np.isnan(values).all() else values
+        return None
 
     def is_time(self, place: int) -> bool:
         """Whether the column holds dates, or rising numbers under a name such as "week"."""
