@@ -299,7 +299,7 @@ def test_a_design_that_names_the_better_side_gets_a_recommendation(
 
 def test_an_adjusted_change_is_shown_beside_the_plain_figures(http):
     model = {"type": "means", "alternative": 1.1, "covariate": True}
-    path = create(http, model=model, hypotheses=[{"id": "t", "control": "c"}])
+    path = create(http, model=model, hypotheses=[{"id": "t", "control": "c"}], min_observations=72)
     # The arms differ by 2, and so did their covariates, which explain nearly all of the values.
     events = [
         {"stream": arm, "value": 10 + k % 9 + shift + k % 2 / 10, "covariate": k % 9 + shift}
@@ -310,5 +310,5 @@ def test_an_adjusted_change_is_shown_beside_the_plain_figures(http):
     results = text(
         part(http.get(page_of(path), params={"sort": "estimate"}), "section", "hypotheses")
     )
-    assert re.search(r"14\.0536 values Treatment 16\.0536 values [+−]?0\.0%", results)
+    assert re.search(r"14\.0536 values Treatment 16\.0536 values 0\.0%", results)
     assert "allows for strata or a covariate" in results

@@ -1,5 +1,6 @@
 """What a running server holds, and how a route reaches it."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -44,6 +45,8 @@ class Context:
         self.keyring, self.rates = Keyring(database), Rates()
         self.sessions = SessionService(database, settings.cache_bytes)
         self.metrics = Metrics(self.sessions)
+        # The dashboard's running examples. A server that is stopping waits for their last batches.
+        self.examples: set[asyncio.Task[None]] = set()
         self._services: dict[Callable[[Context], Service], Any] = {}
 
     def service(self, build: Callable[["Context"], S]) -> S:

@@ -52,7 +52,7 @@ def url_of(listener: socket.socket) -> str:
 class Server(uvicorn.Server):
     def __init__(self, context: Context, log: Log, pages: Sequence[Route] = ()) -> None:
         super().__init__(uvicorn.Config(create_app(context, log, pages), **UVICORN_OPTIONS))
-        self._sessions = context.sessions
+        self._sessions, self._examples = context.sessions, context.examples
         self._services = [context.service(build) for build in SERVICES]
 
     def run_on(self, listener: socket.socket) -> None:
@@ -75,5 +75,6 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._sessions.watch.release()
         await super().shutdown(sockets)
+        await asyncio.gather(*self._examples, return_exceptions=True)
         await asyncio.gather(*(asyncio.to_thread(each.close) for each in self._services))
         await asyncio.to_thread(self._sessions.group_commit.close)

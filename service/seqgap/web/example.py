@@ -9,7 +9,7 @@ from fastapi import Request, Response
 
 from seqgap import simulated
 from seqgap.api import observations
-from seqgap.api.context import call_of, sessions_of
+from seqgap.api.context import call_of, context_of, sessions_of
 from seqgap.api.routing import Routes
 from seqgap.design import Design, parse_design
 from seqgap.errors import Overloaded, SeqgapError
@@ -22,7 +22,6 @@ routes = Routes()
 _DESIGN = parse_design(simulated.DESIGN)
 _MOST_AT_ONCE = 3
 _PAUSE_SECONDS = 0.25
-_running: set[asyncio.Task[None]] = set()
 
 
 def truth_of(design: Design) -> dict[str, float] | None:
@@ -32,7 +31,8 @@ def truth_of(design: Design) -> dict[str, float] | None:
 
 @routes.post("/ui/example", "write")
 async def run_example(request: Request) -> Response:
-    if len(_running) >= _MOST_AT_ONCE:
+    running = context_of(request).examples
+    if len(running) >= _MOST_AT_ONCE:
         raise Overloaded("overloaded", "several examples are running; try again in a minute")
     sessions, call = sessions_of(request), call_of(request)._replace(key=None)
     creation = asyncio.create_task(sessions.create(call, _DESIGN))
@@ -43,8 +43,8 @@ async def run_example(request: Request) -> Response:
             await _feed(sessions, call, (await creation)["id"])
 
     # Counted before anything is awaited, so that simultaneous requests cannot pass the limit.
-    _running.add(task := asyncio.create_task(run()))
-    task.add_done_callback(_running.discard)
+    running.add(task := asyncio.create_task(run()))
+    task.add_done_callback(running.discard)
     return redirect(request, f"sessions/{(await creation)['id']}")
 
 

@@ -95,7 +95,9 @@ class Measure(NamedTuple):
             places = max(places - 1, 2)
         if places > 8 or abs(shown) >= 1e12:
             return number(shown, 6, sign) + self.unit
-        return f"{shown:{sign if shown else ''},.{places}f}{self.unit}".replace("-", "−")
+        return f"{shown:{sign if round(shown, places) else ''}z,.{places}f}{self.unit}".replace(
+            "-", "−"
+        )
 
     def interval(self, lower: float | None, upper: float | None) -> str:
         if self.origin and lower == 0:
