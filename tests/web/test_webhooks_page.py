@@ -37,7 +37,11 @@ def test_a_webhook_is_added_tried_and_deleted(visit, server, http):
 
 @pytest.mark.parametrize(
     ("changes", "words"),
-    [({"url": "hooks.example"}, "Address: use a whole"), ({"events": []}, "Send when: tick at")],
+    [
+        ({"url": "hooks.example"}, "Address: use a whole"),
+        ({"events": []}, "Send when: tick at"),
+        ({"events": ["experiment.recommendation"]}, "tick “Include results” too"),
+    ],
 )
 def test_a_refused_webhook_names_the_field(http, changes, words):
     assert words in shown(http.post("/ui/webhooks", data=FORM | changes), 422)

@@ -8,6 +8,7 @@ from seqgap.api.webhooks import webhooks_of
 from seqgap.errors import invalid
 from seqgap.web.forms import in_the_forms_words
 from seqgap.web.pages import read_form, redirect, render
+from seqgap.webhooks.events import RESULT_EVENTS
 
 routes = Routes()
 
@@ -21,7 +22,7 @@ async def show_webhooks(request: Request) -> Response:
     webhooks = await service.every(caller)
     for each in webhooks:
         each["attempts"], _ = await service.attempts(each["id"], caller, None, _ATTEMPTS_SHOWN)
-    return await render(request, "webhooks.html", webhooks=webhooks)
+    return await render(request, "webhooks.html", webhooks=webhooks, revealing=RESULT_EVENTS)
 
 
 @routes.post("/ui/webhooks", "admin")
@@ -37,6 +38,8 @@ async def add_webhook(request: Request) -> Response:
     with in_the_forms_words(form, _LABELS):
         if not body["events"]:
             raise invalid("/events", "tick at least one")
+        if "results" not in form and any(each in RESULT_EVENTS for each in form.getlist("events")):
+            raise invalid("/events", "for recommendations or verdicts, tick “Include results” too")
         webhook = await webhooks_of(request).create(call_of(request), body)
     return await render(request, "webhook_added.html", webhook=webhook)
 

@@ -52,7 +52,8 @@ def _panel(items: list[dict[str, Any]]) -> dict[str, Any]:
     core = known([measure.neutral])
     for item in items:
         core += known([item["estimate"], item["measure"].null, *item["measure"].alternatives])
-    ends = known(end for each in items for end in each["interval"].values())
+    estimated = (each for each in items if each["estimate"] is not None)
+    ends = known(end for each in estimated for end in each["interval"].values())
     axis = Axis.reaching(core or [0.0], ends, _REACH, 0.06)
 
     def place(value: float | None, otherwise: float | None = None) -> float | None:
