@@ -124,7 +124,8 @@ def check(family: Family, batch: Batch, booleans: Bools | None = None) -> None:
         refuse(needing(Needs.ESTIMATES), "takes an estimate and its standard error as a summary")
     if Needs.SUBJECTS in present:
         refuse(needing(Needs.SUBJECTS), "has a survival model, which takes subjects, not events")
-    if family.any_adjusted or not (batch.strata is batch.covariates is batch.denominators is None):
+    plain = batch.strata is None and batch.covariates is None and batch.denominators is None
+    if family.any_adjusted or not plain:
         for field, bad, why in _unfit_adjustments(family, batch):
             refuse(bad, why, field)
     if Needs.BINARY in present:
