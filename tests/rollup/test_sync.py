@@ -92,6 +92,12 @@ def test_printed_sql_filters_on_time_and_keeps_names_as_data(dialect, tmp_path):
         assert [each.this.name for each in bounds].count("time") == 2
 
 
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_a_query_of_the_user_goes_out_unchanged(dialect, design):
+    query = """SELECT "a", `b`, 'c\\d' FROM own.syntax@1 -- $x"""
+    assert invoke("sync", design, "--query", query, "--print-sql", dialect).stdout.count(query) == 3
+
+
 def test_printed_sql_runs_as_it_stands(warehouse, design):
     table = warehouse.load(EVENTS)
     with connect(warehouse.url) as connection:

@@ -137,5 +137,7 @@ def table_named(name: str, dialect: Dialect) -> Expression:
 
 def query_as_table(text: str) -> Expression:
     """The user's SQL is in the engine's own dialect, and goes to it untouched."""
-    # The new line ends any comment on the last one.
-    return exp.Subquery(this=exp.Var(this=text.strip().rstrip("; \t\r\n") + "\n"))
+    # SQLGlot would look inside a subquery, but not inside a table's name. The new line ends any
+    # comment on the last one.
+    query = text.strip().rstrip("; \t\r\n")
+    return exp.Table(this=exp.Var(this=f"({query}\n)"))
