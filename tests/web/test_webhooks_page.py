@@ -55,3 +55,14 @@ def test_a_blinded_admin_is_offered_only_blinded_webhooks(keyed_server):
     assert offered == ["experiment.warning", "session.stopped"]
     assert "results" in shown(blind.post("/ui/webhooks", data=FORM | {"results": "on"}), 403)
     assert "admin" in shown(keyed_server.by["results"].get("/webhooks"), 403)
+
+
+def test_a_new_webhook_is_blinded_and_listed(keyed_server):
+    http = keyed_server.by["y"]
+    assert not re.search(r'name="results"[^>]* checked', http.get("/webhooks").text)
+    with Receiver() as receiver:
+        assert "whsec_" in shown(http.post("/ui/webhooks", data=FORM | {"url": receiver.url}))
+        listed, page = ok(http.get("/v1/webhooks"))["items"], http.get("/webhooks")
+        (webhook,) = (each for each in listed if each["url"] == receiver.url)
+        http.delete(f"/v1/webhooks/{webhook['id']}")
+    assert receiver.url in shown(page) and not webhook["results"]
