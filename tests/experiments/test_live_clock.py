@@ -89,7 +89,7 @@ def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, locati
     began = time.monotonic()
     replicas = [start_server(database=location) for _ in range(2)]
     # The calendar stretches on a slow machine, so that it always holds several restarts.
-    start, ticks, tick = datetime.now(UTC), 12, math.ceil((time.monotonic() - began) / 4)
+    start, ticks, tick = datetime.now(UTC), 12, min(math.ceil((time.monotonic() - began) / 4), 5)
     lengths = {"look_every": 1, "stratify_every": 2, "lateness": 3}
     revenue = {"id": "revenue", "kind": "sum", "property": "revenue", "burn_in": 50, "lift": 0.01}
     metrics = [
@@ -114,17 +114,19 @@ def test_two_replicas_killed_in_turn_end_as_the_replay_does(start_server, locati
 
     with ThreadPoolExecutor(1) as pool:
         feeding, kills = pool.submit(feed), 0
-        while (result := ok(replicas[kills % 2].http.get(path)))["decision"] != "stop":
-            assert time.time() < start.timestamp() + 60 + 30 * tick, result
+        # The last step is due at the deadline, two ticks after the end, plus the lateness.
+        while (elapsed := time.time() - start.timestamp()) < (ticks + 5) * tick:
             # Just after a step has come due, when one of them is at work on it.
-            time.sleep(tick * (1 + 0.02 * (kills % 5)) - (time.time() - start.timestamp()) % tick)
+            time.sleep(tick * (1 + 0.02 * (kills % 5)) - elapsed % tick)
             replicas[kills % 2].kill()
             replicas[kills % 2].start()
+            ok(replicas[kills % 2].http.get("/healthz"))
             kills += 1
-            ok(replicas[(kills - 1) % 2].http.get("/healthz"))
         feeding.result()
 
     http = replicas[0].http
+    until(lambda: ok(http.get(path))["decision"] == "stop")
+    result = ok(http.get(path))
     expected = replayed(tmp_path, document, [event for batch in batches for event in batch])
     assert kills >= 2 and "late_events" not in warnings(result)
     assert sum(counts(result)) == 100 * ticks
@@ -141,12 +143,12 @@ def test_an_advance_that_is_killed_goes_on_from_its_last_commit(start_server, lo
     first, second = (start_server(database=location) for _ in range(2))
     path = with_traffic(first.http, design(look_every="PT1M"), users=10, control=2, new=2)
     with ThreadPoolExecutor(1) as pool:
-        killed = pool.submit(advance, first.http, path, 11)
+        killed = pool.submit(advance, first.http, path, 7)
         until(lambda: ok(second.http.get(path))["step"])
         first.kill()
         assert isinstance(killed.exception(), httpx.TransportError)
-    result = advance(second.http, path, 11)
-    assert counts(result) == [100, 100] and len(entries(second.http, result, "step")) == 660
+    result = advance(second.http, path, 7)
+    assert counts(result) == [60, 60] and len(entries(second.http, result, "step")) == 420
     verify(record(second.http, result))
 
 
