@@ -165,7 +165,11 @@ ASYMPTOTIC = [
     Scenario("`estimate`, log hazard ratio", model("estimate", -0.4), feeds.survival),
 ]
 
-SCENARIOS = {"The gap procedures": PROCEDURES, "Exact models": EXACT, "Asymptotic models": ASYMPTOTIC}
+SCENARIOS = {
+    "The gap procedures": PROCEDURES,
+    "Exact models": EXACT,
+    "Asymptotic models": ASYMPTOTIC,
+}
 
 # These break an assumption. They show what is at stake, and that the measurement can fail.
 MISUSES = [
