@@ -13,6 +13,9 @@ from seqgap.experiments.progress import Progress
 from seqgap.experiments.result import result, shown
 from seqgap.experiments.totals import Totals
 
+# The warning that further steps wait for events. It means nothing once the test has stopped.
+WAITING = "stopped_at_last_event"
+
 
 class LocalExperiment:
     def __init__(self, design: ExperimentDesign) -> None:
@@ -37,5 +40,7 @@ def check_reaches(design: ExperimentDesign, to: int | None) -> None:
 
 def with_warnings(found: dict[str, Any], warnings: Sequence[Notice]) -> dict[str, Any]:
     """A result with more warnings, about where its events came from."""
+    if found["decision"] == "stop":
+        warnings = [each for each in warnings if each.code != WAITING]
     more = [{"code": each.code, "message": each.message, "count": each.count} for each in warnings]
     return found | {"warnings": more + found["warnings"]}

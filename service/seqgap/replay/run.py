@@ -9,7 +9,7 @@ from typing import Any
 from seqgap.design.experiment import ExperimentDesign, parse_experiment
 from seqgap.design.experiment_time import DAY, length, stamp
 from seqgap.errors import InvalidInput
-from seqgap.experiments.local import LocalExperiment, check_reaches
+from seqgap.experiments.local import WAITING, LocalExperiment, check_reaches
 from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.dialects import select, sql
 from seqgap.experiments.rollup.source import Steps
@@ -115,10 +115,10 @@ def _reach(experiment: LocalExperiment, last: int, to: int | None) -> list[Notic
             "are cut short, leave out --to."
         )
         return [Notice("events_end_early", message, 0)]
-    if to is None and experiment.engine.reason is None and progress.design.ends_at:
+    if to is None and progress.design.ends_at:
         message = (
             f"{said}, so the replay stopped there. If the files hold all events up to the "
             f"deadline, give --to {stamp(schedule.deadline)}."
         )
-        return [Notice("stopped_at_last_event", message, 0)]
+        return [Notice(WAITING, message, 0)]
     return []

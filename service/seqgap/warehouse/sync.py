@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from seqgap import clock
 from seqgap.design.experiment import ExperimentDesign
 from seqgap.design.experiment_time import DAY, stamp
-from seqgap.experiments.local import LocalExperiment, check_reaches
+from seqgap.experiments.local import WAITING, LocalExperiment, check_reaches
 from seqgap.experiments.notices import Notice
 from seqgap.experiments.rollup.source import Steps
 from seqgap.experiments.rollup.table import roll_up_table
@@ -45,7 +45,7 @@ class Sync(NamedTuple):
                     f"The warehouse has no event after {stamp(last)}, so the steps wait there. "
                     "Check the job that loads it. If nothing is missing, give --to."
                 )
-                warnings.append(Notice("stopped_at_last_event", message, 0))
+                warnings.append(Notice(WAITING, message, 0))
         steps = Steps(design, after, max(schedule.step_at(to), after))
         return roll_up_table(self.tables.source(steps), self.warehouse.run), warnings
 
