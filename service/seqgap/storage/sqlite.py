@@ -52,6 +52,8 @@ class SQLite(Database):
                 connection.commit()
                 connection.exec_driver_sql("PRAGMA journal_mode=WAL")
             self._writer = self._open()
+            # A batch of raw events touches index pages at random; the default holds only 2 MiB.
+            self._writer.cursor.execute(f"PRAGMA cache_size=-{32 << 10}")
         except OSError as error:
             raise cannot_open(self.where, f"{error.strerror}; check its folder") from None
         except (sqlite3.Error, DBAPIError) as error:
