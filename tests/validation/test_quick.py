@@ -29,7 +29,7 @@ def test_a_broken_assumption_is_caught(scenario, runs):
 
 @pytest.mark.slow
 def test_the_trials_hold(capsys):
-    assert trials.report(runs=10, seed=0, only="") == []
+    assert trials.report(runs=50, seed=0, only="") == []
     assert capsys.readouterr().out.count("| trial, ") == 7
 
 
