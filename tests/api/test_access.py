@@ -71,6 +71,7 @@ def seen_by(http, name, thing):
 
 @pytest.mark.parametrize("ended", [False, True], ids=["running", "ended"])
 @pytest.mark.parametrize("name", [name for name in NEEDS if subject(name) in OPPOSITES])
+@pytest.mark.slow
 def test_a_blinded_key_cannot_tell_opposite_results_apart(keyed, name, ended):
     things = OPPOSITES[subject(name)](keyed.by["all"], ended)
     first, second = (seen_by(keyed.by["blind"], name, each) for each in things)

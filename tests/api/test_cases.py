@@ -12,11 +12,13 @@ def cases(*names):
 
 
 @cases("core", "extended", "summaries")
+@pytest.mark.slow
 def test_worked_case_of_the_papers_procedures(http, case):
     check(http, case)
 
 
 @cases("stepwise", "models")
+@pytest.mark.slow
 def test_worked_case_of_stepwise_or_a_richer_model(http, case):
     check(http, case)
 

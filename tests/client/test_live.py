@@ -32,6 +32,7 @@ def keyed(tmp_path_factory):
         yield running, running.create_key(), running.create_key("read,write")
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_worked_cases(server):
     with sdk.Client(server.url) as client:
         for name, design, bodies, case in list(worked_cases(*CASES))[::5]:
@@ -148,6 +149,7 @@ def test_keys_and_blinding(connect, keyed, monkeypatch):
     assert connect(key=full).session(session.id).status().rejected == ["a"]
 
 
+@pytest.mark.slow
 def test_a_writer_and_a_waiter_outlast_a_killed_server(keyed):
     server, key, _ = keyed
     with sdk.Client(server.url, key=key, retries=20) as client, ThreadPoolExecutor() as pool:

@@ -40,6 +40,7 @@ def test_random_stepwise_designs():
     assert reasons >= {None, "all_decided", "max_observations", "closed", "final_look"}
 
 
+@pytest.mark.slow
 def test_random_adjusted_designs():
     reasons = {compare(*adjusted_case(np.random.default_rng([22, i]))) for i in range(25 * EFFORT)}
     assert reasons >= {None, "all_decided"}
@@ -63,6 +64,7 @@ def test_windows_of_a_few_events(monkeypatch):
         compare(*any_case(np.random.default_rng([2, i]), summaries=False))
 
 
+@pytest.mark.slow
 def test_streams_that_are_skipped_hide_no_crossing(monkeypatch):
     real, skipped = scanner.Scanner._may_leave, []
 
@@ -82,6 +84,7 @@ def test_streams_that_are_skipped_hide_no_crossing(monkeypatch):
     assert sum(skipped) > 20
 
 
+@pytest.mark.slow
 def test_many_hypotheses():
     for i in range(4 * EFFORT):
         rng = np.random.default_rng([3, i])
@@ -90,6 +93,7 @@ def test_many_hypotheses():
         compare(*stepwise_case(np.random.default_rng([24, i]), size=66, length=15))
 
 
+@pytest.mark.slow
 def test_long_streams():
     for i in range(3 * EFFORT):
         rng = np.random.default_rng([4, i])

@@ -180,7 +180,7 @@ def test_chance_alone_seldom_looks_like_a_change():
     rng, pairs = np.random.default_rng(35), 500
     hypotheses = [{"id": f"t{j}", "control": f"c{j}"} for j in range(pairs)]
     split = start({"model": LIFT, "hypotheses": hypotheses}).traffic.split
-    split._level = start(ENDLESS).split._level
+    split._level = start(ENDLESS).traffic.split._level
     counts = np.zeros((pairs, 2))
     for size in np.geomspace(10, 10**5, 300).astype(int):
         counts += rng.multinomial(size, [0.2, 0.8], pairs)

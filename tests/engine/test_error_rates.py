@@ -15,6 +15,7 @@ RANGE = between(1, 4, alpha=0.2, beta=0.2)
 @pytest.mark.parametrize("decisions", ["joint", "per_stream"])
 @pytest.mark.parametrize(("sampling", "rates"), [("lockstep", (1,)), ("as_arrived", UNEVEN)])
 @pytest.mark.parametrize(("procedure", "signals"), [(gap(2, alpha=0.2), (2,)), (RANGE, (1, 4))])
+@pytest.mark.slow
 def test_error_rates_are_within_their_levels(procedure, signals, sampling, rates, decisions):
     feed = feeds.events(feeds.normal, rates, first=1500)
     scenario = weighted("", signals, procedure, feed, sampling=sampling, decisions=decisions)

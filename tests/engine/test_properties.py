@@ -88,6 +88,7 @@ def test_the_scale_of_the_weights_does_not_matter(factor):
         assert other.rule.thresholds() == pytest.approx(plain.rule.thresholds())
 
 
+@pytest.mark.slow
 def test_the_order_of_the_hypotheses_does_not_matter():
     for rng, design, bodies in cases(15):
         order = rng.permutation(len(design["hypotheses"]))
@@ -98,6 +99,7 @@ def test_the_order_of_the_hypotheses_does_not_matter():
         assert other.evidence.llr.tolist() == plain.evidence.llr[order].tolist()
 
 
+@pytest.mark.slow
 def test_a_restart_between_any_two_requests_changes_nothing():
     for _, design, bodies in cases(16):
         steady, restarted = start(design), start(design)
@@ -121,6 +123,7 @@ def test_replay_rebuilds_the_state_and_can_go_live_at_any_request():
             np.testing.assert_equal(replayed.state(), live.state())
 
 
+@pytest.mark.slow
 def test_replay_keeps_verdicts_that_the_rule_would_no_longer_give():
     for _, design, bodies in cases(18, 40):
         stricter = design | {"procedure": design.get("procedure", {}) | {"alpha": 1e-9}}
@@ -130,6 +133,7 @@ def test_replay_keeps_verdicts_that_the_rule_would_no_longer_give():
         assert result(replayed) == result(live)
 
 
+@pytest.mark.slow
 def test_a_verdict_never_changes_and_nothing_moves_after_the_stop():
     for _, design, bodies in cases(19):
         engine = start(design)

@@ -78,6 +78,7 @@ def by_the_reference(rows):
     return [*counts, round(last_day, 1), saved]
 
 
+@pytest.mark.slow
 def test_the_real_experiments(real_data, example, documented):
     path = real_data / "asos_experiments.csv"
     printed = example("asos_replay.py", path)
