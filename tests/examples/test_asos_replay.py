@@ -1,6 +1,7 @@
 import re
 
 import pandas as pd
+import pytest
 
 from tests.support.reference import Reference
 
