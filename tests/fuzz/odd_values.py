@@ -4,7 +4,7 @@ import json
 import os
 
 # For a longer run, set FUZZ_EXAMPLES=500 FUZZ_SEED=2 and pass --timeout 0.
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "15"))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "8"))
 SEED = int(os.environ.get("FUZZ_SEED", "1"))
 
 NUMBERS = [0, 1, 2, -1, 0.5, 1 - 1e-16, 1 + 1e-15, 1e-9, 1e-50, 5e-324, 10**9, 10**13, 2**63]

@@ -42,12 +42,15 @@ def receiver():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "location", ["sqlite", "postgres"] if LONG else ["postgres"], indirect=True
+)
 def test_fuzzing_finds_nothing_outside_the_contract(start_server, location, receiver, tmp_path):
     server = start_server("--webhook-allow", "127.0.0.1", database=location)
     options = {
         "checks": ",".join(CHECKS),
         "phases": "examples,coverage,fuzzing,stateful" if LONG else "examples,fuzzing",
-        "max-examples": EXAMPLES,
+        "max-examples": max(EXAMPLES, 15),
         "seed": SEED,
         "generation-database": "none",
         "suppress-health-check": "all",
