@@ -39,6 +39,9 @@ DESIGN = {
         | {"burn_in": 10**12},
     ],
 }
+# One for each variant, stratum and step, and four names. A stratum's units enter at two steps, as
+# those exposed exactly on the hour come one step early. Small files lack some of those.
+MOST_ROWS = 2 * (14 * 24) * 2 + 4
 # Each unit has an exposure, and then pages and orders from two days before it to two days after.
 # Hashes stand in for random numbers, so the files are the same however many threads write them.
 _GENERATE = f"""
@@ -129,7 +132,11 @@ def sync(run):
     note = f"{large.mebibytes:,.0f} MiB at its peak"
     run.row(work, large.seconds, query.seconds, "s", at_most=2, note=note)
     run.row("the same, beside a tenth of the events", large.seconds, small.seconds, "s", at_most=12)
-    run.row("rows that leave the warehouse, beside a tenth", *rows[::-1], "rows", at_most=1)
+    work, note = (
+        "rows that leave the warehouse, beside the design's limit",
+        f"{rows[0]:,} for a tenth",
+    )
+    run.row(work, rows[1], MOST_ROWS, "rows", at_most=1, note=note)
 
 
 def rows_that_leave(url):

@@ -6,7 +6,9 @@ reader takes over at anything else, and gives the errors.
 
 import gzip
 import zlib
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ import pyarrow.json
 from seqgap.files.readers.grid import Block, Cells, fold_header
 
 _BLOCK_BYTES = 1 << 22
+_PARSERS = 2
 
 
 class NotPlain(Exception):
@@ -40,8 +43,7 @@ class PlainJsonLines:
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         done = 0
-        for data, share in self._chunks():
-            table = self._parse(data)
+        for table, share in self._tables():
             new = [name for name in table.column_names if name not in self.header]
             if wanted := [name for name in new if fold_header(name) in self._wanted]:
                 self.header = self.header + wanted
@@ -49,6 +51,17 @@ class PlainJsonLines:
             cells = {index: _cells(table, self.header[index]) for index in columns}
             yield Block(np.arange(done + 1, done + 1 + len(table)), cells, share)
             done += len(table)
+
+    def _tables(self) -> Iterator[tuple[pa.Table, float]]:
+        """The chunks in order. Parsing is most of the work, so several are parsed at once."""
+        waiting: deque[tuple[Future[pa.Table], float]] = deque()
+        with ThreadPoolExecutor(_PARSERS) as pool:
+            for data, share in self._chunks():
+                waiting.append((pool.submit(self._parse, data), share))
+                if len(waiting) > _PARSERS:
+                    table, reached = waiting.popleft()
+                    yield table.result(), reached
+            yield from ((table.result(), reached) for table, reached in waiting)
 
     def _chunks(self) -> Iterator[tuple[bytes, float]]:
         try:
@@ -64,11 +77,11 @@ class PlainJsonLines:
 
     def _parse(self, data: bytes) -> pa.Table:
         try:
-            table = self._read(data)
+            table = _read(data, self._texts)
             if _fields(table.schema, pa.types.is_timestamp):
                 # Arrow takes text that looks like a date for one, unless it is told the type.
-                self._texts = pa.schema(_fields(table.schema, _is_text))
-                table = self._read(data)
+                self._texts = texts = pa.schema(_fields(table.schema, _is_text))
+                table = _read(data, texts)
             table.validate(full=True)
             while any(map(pa.types.is_struct, table.schema.types)):
                 table = table.flatten()
@@ -79,12 +92,13 @@ class PlainJsonLines:
             raise NotPlain
         return table
 
-    def _read(self, data: bytes) -> pa.Table:
-        return pyarrow.json.read_json(
-            pa.BufferReader(data),
-            pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-            pyarrow.json.ParseOptions(explicit_schema=self._texts),
-        )
+
+def _read(data: bytes, texts: pa.Schema) -> pa.Table:
+    return pyarrow.json.read_json(
+        pa.BufferReader(data),
+        pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+        pyarrow.json.ParseOptions(explicit_schema=texts),
+    )
 
 
 def _is_text(kind: pa.DataType) -> bool:
