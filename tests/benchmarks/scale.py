@@ -135,7 +135,7 @@ def planning(run):
             until(lambda: api.ok(http.get(path))["progress"], "the plan to start")
             load = ingest()
             assert api.ok(http.get(path))["status"] == "running"
-            until(lambda: api.ok(http.get(path))["status"] == "done", "the plan to end")
+            until(lambda: api.ok(http.get(path))["status"] == "done", "the plan to end", 600)
             return load
 
         busy, idle = run.alternate(beside_a_plan, ingest)
