@@ -12,6 +12,7 @@ from seqgap.engine.engine import Engine
 from seqgap.engine.results.intervals import intervals
 from seqgap.engine.verdicts import REJECTED
 from seqgap.planning.library import plan
+from tests.support.endpoints import survival_endpoint
 from tests.validation.adjusted_feeds import data_cut, post_cut
 from tests.validation.measure import Rate
 
@@ -27,21 +28,11 @@ NO_EFFECT = np.array([1.0, 1.0, 0.0])
 MEDIANS, DATES = np.array([2.0, 1.0]), (1.5, 2.1, 2.7, 3.6)
 
 
-def _survival(name, alternative, **fields):
-    model = {"type": "survival", "alternative": alternative}
-    return {
-        "id": name,
-        "stream": f"drug/{name}",
-        "control": f"placebo/{name}",
-        "model": model,
-    } | fields
-
-
 GRAPH = {
     "procedure": {"type": "group_sequential", "alpha": ALPHA},
     "hypotheses": [
-        _survival("OS", 0.7, planned=230, weight=4, passes_to={"PFS": 1}),
-        _survival("PFS", 0.65, planned=290, weight=1, passes_to={"OS": 0.5, "QoL": 0.5}),
+        survival_endpoint("OS", 0.7, planned=230, weight=4, passes_to={"PFS": 1}),
+        survival_endpoint("PFS", 0.65, planned=290, weight=1, passes_to={"OS": 0.5, "QoL": 0.5}),
         {
             "id": "QoL",
             "model": {"type": "estimate", "alternative": 0.3},
@@ -50,7 +41,10 @@ GRAPH = {
         },
     ],
 }
-SINGLE = {"procedure": GRAPH["procedure"], "hypotheses": [_survival("OS", 0.75, planned=520)]}
+SINGLE = {
+    "procedure": GRAPH["procedure"],
+    "hypotheses": [survival_endpoint("OS", 0.75, planned=520)],
+}
 NULL_SETS = [each for size in (3, 2, 1) for each in itertools.combinations(ENDPOINTS, size)]
 
 

@@ -3,26 +3,17 @@
 import numpy as np
 
 from tests.support.api import create, ok
+from tests.support.endpoints import survival_endpoint
 
 SUBJECTS = 350
-
-
-def _endpoint(name, ratio, **fields):
-    model = {"type": "survival", "alternative": ratio}
-    return {
-        "id": name,
-        "stream": f"drug/{name}",
-        "control": f"placebo/{name}",
-        "model": model,
-    } | fields
 
 
 DESIGN = {
     "name": "Phase III trial",
     "procedure": {"type": "group_sequential"},
     "hypotheses": [
-        _endpoint("OS", 0.75, planned=520, weight=4, passes_to={"PFS": 1}),
-        _endpoint("PFS", 0.7, planned=600, weight=1, passes_to={"OS": 0.5, "QoL": 0.5}),
+        survival_endpoint("OS", 0.75, planned=520, weight=4, passes_to={"PFS": 1}),
+        survival_endpoint("PFS", 0.7, planned=600, weight=1, passes_to={"OS": 0.5, "QoL": 0.5}),
         {"id": "QoL", "model": {"type": "estimate", "alternative": 5}, "planned": 800, "weight": 0},
     ],
 }
